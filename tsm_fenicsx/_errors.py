@@ -1,0 +1,55 @@
+"""The two errors that users see, and the phrases that their messages share."""
+
+import contextlib
+import difflib
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+_LISTED_AT_MOST = 30
+
+
+class InputError(ValueError):
+    """The case, the mesh or an argument is wrong. Nothing was solved and nothing was lost."""
+
+
+class RunError(RuntimeError):
+    """The run could not finish. The frames written so far are kept."""
+
+
+def refuse(problems: Iterable[str], source: str) -> None:
+    """Raise one error for all these problems, if there are any."""
+    found = list(dict.fromkeys(problems))
+    if len(found) == 1:
+        raise InputError(f"{source}: {found[0]}")
+    if found:
+        raise InputError("\n  ".join([f"{source} has {len(found)} problems:", *found]))
+
+
+@contextlib.contextmanager
+def noting(problems: list[str], where: str) -> Iterator[None]:
+    """Adds an `InputError` to the problems instead of raising it, so that more can be found."""
+    try:
+        yield
+    except InputError as error:
+        problems.append(f"{where}: {error}")
+
+
+def unreadable(what: str, path: Path, error: OSError) -> InputError:
+    cure = "Check its permissions." if isinstance(error, PermissionError) else "Check the path."
+    return InputError(f"Cannot read the {what} {path}: {error.strerror}. {cure}")
+
+
+def choices(given: str, known: Iterable[str]) -> str:
+    """The cure for a name that is not known: the nearest one, and all of them."""
+    names = list(known)
+    if not names:
+        return "There are none to choose from."
+    by_lower_case = {name.lower(): name for name in names}
+    nearest = difflib.get_close_matches(given.lower(), by_lower_case, n=1)
+    guess = f"Did you mean {by_lower_case[nearest[0]]!r}? " if nearest else ""
+    listed = ", ".join(names[:_LISTED_AT_MOST]) + (", ..." if len(names) > _LISTED_AT_MOST else "")
+    return f"{guess}Choose from: {listed}."
+
+
+def coordinates(point: Iterable[float]) -> str:
+    return "(" + ", ".join(f"{value + 0.0:.5g}" for value in point) + ")"

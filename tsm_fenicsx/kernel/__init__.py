@@ -1,0 +1,1 @@
+"""C generated from the Taylor terms, and its compile cache."""

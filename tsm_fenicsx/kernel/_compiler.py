@@ -1,0 +1,88 @@
+"""The C compiler, and the cache of what it has built."""
+
+import hashlib
+import os
+import shlex
+import subprocess
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import cffi
+
+from tsm_fenicsx._errors import RunError
+from tsm_fenicsx.kernel._source import c_file
+
+ffi = cffi.FFI()
+ffi.cdef(c_file("interface.h"))
+
+# No -ffast-math: it would reorder the sums, hide NaN and break the vectorised exp.
+_FLAGS = ("-O3", "-std=gnu11", "-fPIC", "-ffp-contract=fast", "-fno-math-errno")
+_FOR_THIS_PROCESSOR = (("-march=native",), ("-mcpu=native",), ())
+
+
+class Compiler:
+    """The compiler that $CC names, or `cc`, set up for this processor."""
+
+    def __init__(self) -> None:
+        program = shlex.split(os.environ.get("CC", "")) or ["cc"]
+        for native in _FOR_THIS_PROCESSOR:
+            self._command = [*program, *_FLAGS, *native]
+            probe = self._call(["-dM", "-E"], source="")
+            if probe.returncode == 0:
+                break
+        else:
+            raise RunError(
+                f"The C compiler {program[0]!r} does not work. Set CC to gcc or clang.\n"
+                + probe.stderr
+            )
+        # The predefined macros name the compiler's version and the processor's instructions.
+        self._macros = sorted(probe.stdout.splitlines())
+        self.lanes = 8 if "__AVX512F__" in probe.stdout else 4 if "__AVX__" in probe.stdout else 2
+
+    def load(self, source: str) -> Any:
+        """The library built from this source, from the cache if it is there."""
+        key = hashlib.sha256(repr((source, self._command, self._macros)).encode()).hexdigest()
+        try:
+            cached = _cache_folder() / f"{key[:32]}.so"
+            try:
+                return ffi.dlopen(str(cached))
+            except OSError:
+                return self._build(source, cached)
+        except OSError:  # a read-only or full home costs the cache, not the run
+            with tempfile.TemporaryDirectory() as scratch:
+                return self._build(source, Path(scratch) / "kernel.so")
+
+    def _build(self, source: str, target: Path) -> Any:
+        # Built aside and renamed, so a kill or a rival leaves no half file and needs no lock.
+        with tempfile.TemporaryDirectory(dir=target.parent) as scratch:
+            built = Path(scratch) / target.name
+            outcome = self._call(["-shared", "-o", str(built)], source, libraries=("-lm",))
+            if outcome.returncode != 0:
+                raise RunError(
+                    f"{self._command[0]} could not build the kernel. Set CC to a recent gcc or "
+                    f'clang, or set solver.engine = "forms".\n{outcome.stderr[-2000:]}'
+                )
+            built.replace(target)
+        return ffi.dlopen(str(target))
+
+    def _call(
+        self, options: list[str], source: str, libraries: tuple[str, ...] = ()
+    ) -> subprocess.CompletedProcess[str]:
+        command = [*self._command, *options, "-x", "c", "-", *libraries]
+        try:
+            return subprocess.run(
+                command, input=source, capture_output=True, encoding="utf-8", errors="replace"
+            )
+        except OSError as error:
+            raise RunError(
+                f"The C compiler {command[0]!r} cannot be started: {error.strerror}. Install one "
+                "(on Debian or Ubuntu: sudo apt-get install gcc), or set CC to its path."
+            ) from None
+
+
+def _cache_folder() -> Path:
+    home = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
+    folder = Path(home).absolute() / "tsm-fenicsx"
+    folder.mkdir(parents=True, exist_ok=True)
+    return folder

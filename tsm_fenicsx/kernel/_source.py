@@ -1,0 +1,69 @@
+"""Whole C files. They depend on the law, the cell and the order, and on no value from a case."""
+
+import textwrap
+from importlib import resources
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tsm_fenicsx._arrays import SYMMETRIC, Floats, symmetric_components
+from tsm_fenicsx.kernel._operations import operations
+from tsm_fenicsx.taylor._point import MaterialPoint
+
+
+def c_file(name: str) -> str:
+    return resources.files("tsm_fenicsx.kernel").joinpath(name).read_text(encoding="utf-8")
+
+
+def nodes_source() -> str:
+    return "\n".join(["#include <stdint.h>", c_file("interface.h"), c_file("nodes.c")])
+
+
+def cells_source(point: MaterialPoint, order: int, gradients: Floats, lanes: int) -> str:
+    """`gradients` holds the shape functions' reference gradients as (point, direction, node)."""
+    points, dim, nodes = gradients.shape
+    # A derivative often has the same weights at several points. Each such row is summed once.
+    rows = np.where(np.abs(gradients) < 1e-14, 0.0, gradients).reshape(-1, nodes)
+    _, distinct, row_of = np.unique(rows.round(13), axis=0, return_index=True, return_inverse=True)
+    law = operations(point, order)
+    sizes = {
+        "DIM": dim,
+        "NODES": nodes,
+        "POINTS": points,
+        "ROWS": len(distinct),
+        "ORDER": order,
+        "STRAINS": point.strain_size,
+        "STATES": point.state_size,
+        "PARAMETERS": len(point.parameters),
+        "INPUTS": "STRAINS + STATES + PARAMETERS",
+        "FIELDS": point.field_size,
+        "RESPONSES": "FIELDS + STATES",
+        "SHARED": max(law.shared, 1),
+    }
+    stress_at = [[SYMMETRIC.index((min(i, j), max(i, j))) for j in range(dim)] for i in range(dim)]
+    return "\n".join(
+        [
+            f"#define LANES {lanes}",
+            c_file("vectors.h"),
+            c_file("interface.h"),
+            *(f"enum {{ {name} = {size} }};" for name, size in sizes.items()),
+            _table("double TABLE", rows[distinct]),
+            _table("int ROW_OF", row_of.reshape(points, dim)),
+            _table("int STRAIN_AXES", np.array(SYMMETRIC)[symmetric_components(dim)]),
+            _table("int STRESS_AT", np.array(stress_at)),
+            _function("term_zero", law.term_zero),
+            _function("higher_terms", law.higher_terms),
+            c_file("cells.c"),
+        ]
+    )
+
+
+def _table(declaration: str, values: NDArray[Any]) -> str:
+    rows = "".join("  {" + ", ".join(map(repr, row)) + "},\n" for row in values.tolist())
+    return f"static const {declaration}[][{values.shape[1]}] = {{\n{rows}}};"
+
+
+def _function(name: str, lines: list[str]) -> str:
+    body = textwrap.indent("\n".join(lines), "  ")
+    return f"INLINE void {name}(vec in[][INPUTS], vec *shared, vec out[][RESPONSES]) {{\n{body}\n}}"

@@ -1,0 +1,122 @@
+/* Gather, gradient, law, state update and scatter in one pass, a batch of cells at a time.
+   The sizes, the cell's tables and the two functions of the law are generated above this text. */
+
+enum { GEOMETRY = DIM * DIM + 1, MOST_TERMS = ORDER > 1 ? ORDER : 1 };
+
+/* The derivatives of one term of u by the reference coordinates, for each row of the table. */
+INLINE void gather(const int32_t *nodes, const double *u, int64_t stride, vec slopes[ROWS][DIM]) {
+  UNROLLED(i, DIM) {
+    vec local[NODES];
+    UNROLLED(a, NODES) {
+      vec value = {0};
+      UNROLLED(lane, LANES) value[lane] = u[nodes[a * LANES + lane] * stride + i];
+      local[a] = value;
+    }
+    UNROLLED(row, ROWS) {
+      vec sum = splat(-0.0); /* the one zero that a compiler may drop from a sum */
+      UNROLLED(a, NODES) if (TABLE[row][a] != 0.0) sum += TABLE[row][a] * local[a];
+      slopes[row][i] = sum;
+    }
+  }
+}
+
+/* The transpose of gather. */
+INLINE void scatter(const int32_t *nodes, double *force, int64_t stride, vec flux[ROWS][DIM]) {
+  vec local[NODES][DIM];
+  UNROLLED(i, DIM) UNROLLED(a, NODES) {
+    vec sum = splat(-0.0);
+    UNROLLED(row, ROWS) if (TABLE[row][a] != 0.0) sum += TABLE[row][a] * flux[row][i];
+    local[a][i] = sum;
+  }
+  for (int lane = 0; lane < LANES; lane++) UNROLLED(a, NODES) {
+    double *target = force + nodes[a * LANES + lane] * stride;
+    UNROLLED(i, DIM) target[i] += local[a][i][lane];
+  }
+}
+
+INLINE void strain_at(int q, const vec *inverse_jacobian, vec slopes[ROWS][DIM], vec *strain) {
+  vec gradient[DIM][DIM];
+  UNROLLED(i, DIM) UNROLLED(j, DIM) {
+    gradient[i][j] = splat(-0.0);
+    UNROLLED(d, DIM) gradient[i][j] += slopes[ROW_OF[q][d]][i] * inverse_jacobian[d * DIM + j];
+  }
+  UNROLLED(c, STRAINS) {
+    const int i = STRAIN_AXES[c][0], j = STRAIN_AXES[c][1];
+    strain[c] = i == j ? gradient[i][i] : 0.5 * (gradient[i][j] + gradient[j][i]);
+  }
+}
+
+INLINE void add_stress(int q, const vec *inverse_jacobian, vec volume, const vec *stress,
+                       vec flux[ROWS][DIM]) {
+  UNROLLED(d, DIM) UNROLLED(i, DIM) {
+    vec sum = flux[ROW_OF[q][d]][i];
+    UNROLLED(j, DIM) sum += volume * stress[STRESS_AT[i][j]] * inverse_jacobian[d * DIM + j];
+    flux[ROW_OF[q][d]][i] = sum;
+  }
+}
+
+/* Term 0, or the higher terms of one direction, in one batch. Observing puts the integrals of the
+   fields into `out` and changes nothing. Otherwise `out` gains the force and the state advances. */
+INLINE void pass(Block *block, int64_t batch, int64_t first_slot, const int higher,
+                 const int observing, const double *u, double *out, double dt,
+                 vec shared[POINTS][SHARED]) {
+  const int terms = higher ? ORDER : 1;
+  const int64_t slots = 1 + block->directions * ORDER, stride = slots * DIM;
+  const int32_t *nodes = block->nodes + batch * NODES * LANES;
+  const vec *geometry = (const vec *)block->geometry + batch * POINTS * GEOMETRY;
+  vec *state = (vec *)block->state + (batch * slots + first_slot) * POINTS * STATES;
+  vec *largest_change = (vec *)block->largest_change;
+  vec slopes[MOST_TERMS][ROWS][DIM], flux[MOST_TERMS][ROWS][DIM];
+  vec in[MOST_TERMS][INPUTS], response[MOST_TERMS][RESPONSES];
+
+  for (int k = 0; k < terms; k++) {
+    gather(nodes, u + (first_slot + k) * DIM, stride, slopes[k]);
+    UNROLLED(row, ROWS) UNROLLED(i, DIM) flux[k][row][i] = splat(0.0);
+  }
+  UNROLLED(k, terms) UNROLLED(p, PARAMETERS)
+    in[k][STRAINS + STATES + p] = splat(block->parameters[(first_slot + k) * PARAMETERS + p]);
+
+  for (int q = 0; q < POINTS; q++) {
+    const vec *inverse_jacobian = geometry + q * GEOMETRY, volume = inverse_jacobian[DIM * DIM];
+    UNROLLED(k, terms) {
+      strain_at(q, inverse_jacobian, slopes[k], in[k]);
+      UNROLLED(c, STATES) in[k][STRAINS + c] = state[(k * POINTS + q) * STATES + c];
+    }
+    if (higher) higher_terms(in, shared[q], response);
+    else term_zero(in, shared[q], response);
+    UNROLLED(k, terms) {
+      if (observing) {
+        vec *integrals = (vec *)out + (batch * slots + first_slot + k) * FIELDS;
+        UNROLLED(c, FIELDS) integrals[c] += volume * response[k][c];
+        continue;
+      }
+      add_stress(q, inverse_jacobian, volume, response[k], flux[k]);
+      UNROLLED(c, STATES) {
+        const vec change = dt * response[k][FIELDS + c];
+        state[(k * POINTS + q) * STATES + c] += change;
+        if (!higher) largest_change[c] = larger(largest_change[c], absolute(change));
+      }
+    }
+  }
+
+  if (!observing)
+    for (int k = 0; k < terms; k++) scatter(nodes, out + (first_slot + k) * DIM, stride, flux[k]);
+}
+
+INLINE void sweep(Block *block, const int observing, const double *u, double *out, double dt) {
+  vec shared[POINTS][SHARED];
+  for (int64_t batch = 0; batch < block->batches; batch++) {
+    pass(block, batch, 0, 0, observing, u, out, dt, shared);
+    for (int64_t direction = 0; ORDER > 0 && direction < block->directions; direction++)
+      pass(block, batch, 1 + direction * ORDER, 1, observing, u, out, dt, shared);
+  }
+}
+
+void internal_force(Block *block, const double *u, double *force, double dt) {
+  sweep(block, 0, u, force, dt);
+}
+
+/* integrals is [batch][slot][field component][lane]. */
+void cell_integrals(Block *block, const double *u, double *integrals) {
+  sweep(block, 1, u, integrals, 0.0);
+}

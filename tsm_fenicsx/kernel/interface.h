@@ -1,0 +1,35 @@
+/* What Python and C share. Nodal arrays are [node][slot][axis]. Slot 0 is term 0, and terms
+   1 ... order of each direction follow. A batch is as many cells as a SIMD vector has lanes. */
+
+typedef struct Block Block;
+
+/* The cells of one material on this rank. */
+struct Block {
+  int64_t batches, directions;
+  const int32_t *nodes;     /* [batch][node of the cell][lane] */
+  const double *geometry;   /* [batch][point][inverse Jacobian, then volume][lane] */
+  const double *parameters; /* [slot][parameter] */
+  double *state;            /* [batch][slot][point][component][lane] */
+  double *largest_change;   /* [component][lane]: of term 0 of the state, in any one step */
+  void (*internal_force)(Block *, const double *, double *, double);
+};
+
+/* The nodes that this rank owns, and the prescribed displacements among them. */
+typedef struct {
+  int64_t nodes, slots, dim, order, driven, loads;
+  double *u, *v, *force;
+  const double *inverse_mass; /* of term 0, for each entry of u */
+  const double *mass_ratio;   /* [node][slot] over term 0; null unless the density is random */
+  const int64_t *driven_at;   /* [driven]: index in u of slot 0 */
+  const int64_t *driven_by;   /* [driven]: which load */
+  const double *amplitude;    /* [driven][slot] */
+} Motion;
+
+/* cells.c */
+void internal_force(Block *block, const double *u, double *force, double dt);
+void cell_integrals(Block *block, const double *u, double *integrals);
+
+/* nodes.c */
+void move_nodes(const Motion *motion, const double *factors, double dt, double keep, double gain);
+void march(const Motion *motion, Block **blocks, int64_t block_count, int64_t steps,
+           const double *factors, double dt, double keep, double gain);

@@ -1,0 +1,47 @@
+/* One SIMD vector holds the same quantity in LANES cells. GCC and Clang build this for any
+   processor. */
+#include <math.h>
+#include <stdint.h>
+
+typedef double vec __attribute__((vector_size(8 * LANES), aligned(8)));
+typedef uint64_t bits __attribute__((vector_size(8 * LANES), aligned(8)));
+
+#define INLINE static inline __attribute__((always_inline))
+#define UNROLLED(i, count) _Pragma("GCC unroll 32") for (int i = 0; i < (count); i++)
+
+INLINE vec splat(double x) { return x - (vec){0}; }
+
+/* A mask is the outcome of a comparison: all bits set in a lane, or none. */
+INLINE vec choose(vec mask, vec yes, vec no) {
+  return (vec)(((bits)mask & (bits)yes) | (~(bits)mask & (bits)no));
+}
+
+INLINE vec larger(vec a, vec b) { return choose((vec)(a > b), a, b); }
+
+INLINE vec absolute(vec x) { return (vec)((bits)x & ~(bits)splat(-0.0)); }
+
+INLINE vec each_lane(double (*function)(double), vec x) {
+  for (int lane = 0; lane < LANES; lane++) x[lane] = function(x[lane]);
+  return x;
+}
+
+INLINE vec power(vec x, vec y) {
+  for (int lane = 0; lane < LANES; lane++) x[lane] = pow(x[lane], y[lane]);
+  return x;
+}
+
+/* exp(x) = 2^n exp(r) with |r| <= ln(2)/2, where degree 13 of the series is exact to rounding. */
+INLINE vec exponential(vec x) {
+  const double to_integer = 0x1.8p52; /* adding this leaves round(x) in the lowest bits */
+  const double ln2_head = 0x1.62e42feep-1, ln2_tail = 0x1.a39ef35793c76p-33;
+  const vec shifted = x * 0x1.71547652b82fep0 + to_integer, n = shifted - to_integer;
+  const vec r = (x - n * ln2_head) - n * ln2_tail;
+  double factorial = 6227020800.0;
+  vec series = splat(1.0 / factorial);
+  UNROLLED(k, 13) {
+    factorial /= 13 - k;
+    series = series * r + 1.0 / factorial;
+  }
+  const vec result = series * (vec)(((bits)shifted + 1023) << 52);
+  return choose((vec)(x < -708.0), splat(0.0), choose((vec)(x > 709.0), splat(INFINITY), result));
+}

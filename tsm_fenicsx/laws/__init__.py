@@ -1,0 +1,1 @@
+"""Material laws: parameters, named state, stress, rates and extra outputs."""

@@ -1,0 +1,1 @@
+"""The Taylor terms of any law, and their weak forms."""

@@ -1,0 +1,30 @@
+"""The weak forms of the terms."""
+
+from collections.abc import Sequence
+
+import ufl
+
+from tsm_fenicsx.laws._law import SYMMETRIC_TENSOR, Expr
+from tsm_fenicsx.taylor._point import MaterialPoint, components, symmetric_tensor
+
+
+def strain(u: Expr) -> Expr:
+    return ufl.sym(ufl.grad(u))
+
+
+def response_terms(
+    point: MaterialPoint,
+    displacement: Sequence[Expr],
+    state: Sequence[Sequence[Expr]],
+    parameters: Sequence[Sequence[Expr]],
+) -> list[Expr]:
+    """Terms 0 … p of the response, from those of the displacement, state and parameters."""
+    terms = zip(displacement, state, parameters, strict=True)
+    return point.terms([[*components(strain(u), point.dim), *d, *p] for u, d, p in terms])
+
+
+def internal_work(response: Expr, test: Expr, dx: Expr) -> Expr:
+    """∫ σᵏ : ε(v) dx for the stress in one term of the response."""
+    stress = symmetric_tensor([response[c] for c in range(SYMMETRIC_TENSOR)])
+    virtual_strain = symmetric_tensor(components(strain(test), dim=len(test)))
+    return ufl.inner(stress, virtual_strain) * dx

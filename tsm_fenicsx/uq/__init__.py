@@ -1,0 +1,1 @@
+"""Random variables, and the statistics of polynomials in them. Knows no mechanics."""
