@@ -1,0 +1,1 @@
+"""What the user asks for: schema, curves and messages. Imports no DOLFINx."""

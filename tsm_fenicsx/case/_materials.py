@@ -1,0 +1,52 @@
+"""The parameters that a material's law needs, and the values that are possible."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from tsm_fenicsx._errors import choices
+from tsm_fenicsx.case._schema import MaterialTable, keys_of
+from tsm_fenicsx.case._values import number, positive
+from tsm_fenicsx.laws._moduli import ENGINEERING, LAME
+from tsm_fenicsx.laws._registry import LAWS
+
+
+def parameters_of(material: MaterialTable) -> dict[str, float]:
+    """In an order of the law's, so that the order in the file cannot change the generated code."""
+    given = material.model_extra or {}
+    moduli = LAME if "mu" in given else ENGINEERING
+    return {key: float(given[key]) for key in (*moduli, *LAWS[material.law].positive_parameters)}
+
+
+def parameter_problems(where: str, table: Mapping[str, Any]) -> Iterator[str]:
+    """`table` is a material as it was written, whose law is known."""
+    law, general = table["law"], keys_of(MaterialTable)
+    own = LAWS[law].positive_parameters
+    known = (*LAME, *ENGINEERING, *own)
+    values = {}
+    for key, value in table.items():
+        if key in known:
+            try:
+                values[key] = number(value) if key in ("lambda", "poisson") else positive(value)
+            except ValueError as error:
+                yield f"{where}.{key}: {error}"
+        elif key not in general:
+            yield f"{where}.{key}: Unknown key for {law!r}. {choices(key, [*general, *known])}"
+    for key in own:
+        if key not in table:
+            yield f"{where}.{key}: Missing. The law {law!r} needs it: add it."
+    moduli = tuple(key for key in (*LAME, *ENGINEERING) if key in table)
+    if moduli not in (LAME, ENGINEERING):
+        yield (
+            f"{where}: Give either lambda and mu, or young and poisson. "
+            f"It has {', '.join(moduli) or 'none of them'}."
+        )
+    if not -1 < values.get("poisson", 0.0) < 0.5:
+        yield (
+            f"{where}.poisson: {values['poisson']:g} is impossible. "
+            "Give a Poisson's ratio above -1 and below 0.5."
+        )
+    if set(LAME) <= set(values) and 3 * values["lambda"] + 2 * values["mu"] <= 0:
+        yield (
+            f"{where}.lambda: {values['lambda']:g} is impossible, as the bulk modulus would not be "
+            f"positive. Give a value above -2 mu / 3 = {-2 * values['mu'] / 3:g}."
+        )

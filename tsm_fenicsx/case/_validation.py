@@ -1,0 +1,82 @@
+"""Every check that needs no mesh. The problems are reported together."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from tsm_fenicsx._errors import choices, refuse
+from tsm_fenicsx.case._materials import parameter_problems
+from tsm_fenicsx.case._scatter import scatter_problems
+from tsm_fenicsx.case._schema import LISTS, TABLES, CaseFile, keys_of
+from tsm_fenicsx.laws._registry import LAWS
+
+_MOST_TERMS = 2000
+
+
+def validated(tables: dict[str, Any], source: str) -> CaseFile:
+    problems = list(_material_problems(tables.get("material")))
+    try:
+        case = CaseFile.model_validate(tables)
+    except ValidationError as error:
+        problems = [*map(_in_words, error.errors()), *problems]
+    refuse(problems, source)
+    refuse([*_entry_problems(case), *scatter_problems(case), *_size_problems(case)], source)
+    return case
+
+
+def _material_problems(materials: Any) -> Iterator[str]:
+    for index, table in enumerate(materials if isinstance(materials, list) else [materials]):
+        if isinstance(table, dict) and table.get("law") in list(LAWS):
+            yield from parameter_problems(f"material.{index}", table)
+
+
+def _in_words(error: ErrorDetails) -> str:
+    where = ".".join(map(str, error["loc"]))
+    *parents, key = [part for part in error["loc"] if isinstance(part, str)]
+    path = ".".join([*parents, key])
+    header = f"[[{path}]]" if path in LISTS else f"[{path}]"
+    if error["type"] == "value_error":
+        return f"{where}: {error['ctx']['error']}"
+    if error["type"] == "extra_forbidden":
+        return f"{where}: {_unknown_key(key, '.'.join(parents))}"
+    if error["type"] in ("missing", "too_short"):
+        return f"{where}: Missing. Add {f'a {header} table' if path in TABLES else 'this key'}."
+    if path in TABLES:
+        return f"{where}: Write this as a {header} table, not as {error['input']!r}."
+    return f"{where}: {error['msg']}."
+
+
+def _unknown_key(key: str, table: str) -> str:
+    if key in TABLES[table].lacking:
+        return "This is not in this version. Remove it."
+    homes = [name for name, other in TABLES.items() if key in keys_of(other)]
+    if len(homes) == 1:
+        home = f"under [{homes[0]}]" if homes[0] else "to the top of the file"
+        return f"Unknown key here. Move it {home}."
+    return f"Unknown key. {choices(key, keys_of(TABLES[table]))}"
+
+
+def _entry_problems(case: CaseFile) -> Iterator[str]:
+    lists: tuple[list[Any], ...]
+    lists = (case.material, case.random, case.displacement, case.output.point, case.output.line)
+    for path, entries in zip(LISTS, lists, strict=True):
+        # Letter case does not tell names apart, as it does not on every file system.
+        names = [entry.name and entry.name.casefold() for entry in entries]
+        for index, name in enumerate(names):
+            if name and name in names[:index]:
+                yield f"{path}.{index}.name: {entries[index].name!r} is taken. Choose another."
+    for index, load in enumerate(case.displacement):
+        if not load.values:
+            yield f"displacement.{index}: It prescribes nothing. Give x, y or z."
+
+
+def _size_problems(case: CaseFile) -> Iterator[str]:
+    terms = math.comb(len(case.random) + case.uq.order, case.uq.order)
+    if terms > _MOST_TERMS:
+        yield (
+            f"uq.order: Order {case.uq.order} in {len(case.random)} variables has {terms:,} terms, "
+            f"and the limit is {_MOST_TERMS:,}. Lower the order, or use fewer variables."
+        )

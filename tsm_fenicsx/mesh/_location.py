@@ -1,0 +1,105 @@
+"""The cell that holds a point, and the cells along a line.
+
+Where cells meet, the one with the lowest number is taken. This runs on the whole mesh, so the
+number of ranks has no say in it.
+"""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from tsm_fenicsx._arrays import Floats, Indices
+from tsm_fenicsx.mesh._cells import facet_planes
+from tsm_fenicsx.mesh._mesh import Mesh
+
+# All three are fractions of a cell.
+_ON_THE_FACE = 1e-8
+ROUNDING = 1e-4  # what typed coordinates may be off by
+_REACH = 0.05  # flat facets cut this much off a curved boundary
+
+_NEWTON_STEPS = 20
+
+
+@dataclass(frozen=True)
+class Location:
+    cell: int
+    shapes: Floats  # the cell's shape functions at the point
+    outside: float
+
+
+@dataclass(frozen=True)
+class Segment:
+    """The part of a line within one cell, by distances from the line's start."""
+
+    start: float
+    end: float
+    middle: Location
+
+
+class Locator:
+    def __init__(self, mesh: Mesh) -> None:
+        self._mesh = mesh
+        corners = mesh.points[mesh.cells]
+        self._sizes = np.ptp(corners, axis=1).max(axis=1)
+        self._low = corners.min(axis=1) - _REACH * self._sizes[:, None]
+        self._high = corners.max(axis=1) + _REACH * self._sizes[:, None]
+
+    def point(self, at: Floats) -> Location | None:
+        return self._among(np.arange(len(self._sizes)), at, _REACH)
+
+    def line(self, start: Floats, end: Floats) -> list[Segment]:
+        """Parts outside the body are left out."""
+        length = float(np.linalg.norm(end - start))
+        direction = (end - start) / length
+        cells, breaks = self._crossings(start, direction, length)
+        pieces: list[tuple[int, float, float]] = []
+        for before, after in pairwise(breaks):
+            if found := self._among(cells, start + (before + after) / 2 * direction, ROUNDING):
+                if pieces and (pieces[-1][0], pieces[-1][2]) == (found.cell, before):
+                    before = pieces.pop()[1]
+                pieces.append((found.cell, before, after))
+        segments = []
+        for cell, before, after in pieces:
+            middle = start + (before + after) / 2 * direction
+            segments.append(Segment(before, after, self._pulled_back(np.array([cell]), middle)[0]))
+        return segments
+
+    def _crossings(self, start: Floats, way: Floats, length: float) -> tuple[Indices, list[float]]:
+        """The cells near a line, and the distances at which it meets the planes of their facets."""
+        mesh = self._mesh
+        with np.errstate(all="ignore"):
+            limits = np.sort([(self._low - start) / way, (self._high - start) / way], axis=0)
+            enters, leaves = limits[0].max(axis=1).clip(0), limits[1].min(axis=1).clip(max=length)
+            cells = np.flatnonzero(enters <= leaves)
+            centres, normals = facet_planes(mesh.points[mesh.cells[cells][:, mesh.kind.facets]])
+            distances = ((centres - start) * normals).sum(axis=2) / (normals @ way)
+        near = (distances > enters[cells, None]) & (distances < leaves[cells, None])
+        shortest = ROUNDING * self._sizes[cells].min(initial=length)
+        breaks = [0.0]
+        for distance in np.sort(distances[near]):
+            if breaks[-1] + shortest < distance < length - shortest:
+                breaks.append(float(distance))
+        return cells, [*breaks, length]
+
+    def _among(self, cells: Indices, at: Floats, reach: float) -> Location | None:
+        cells = cells[((self._low[cells] <= at) & (at <= self._high[cells])).all(axis=1)]
+        if not len(cells):
+            return None
+        best = min(self._pulled_back(cells, at), key=lambda it: max(it.outside, _ON_THE_FACE))
+        return best if best.outside <= reach else None
+
+    def _pulled_back(self, cells: Indices, at: Floats) -> list[Location]:
+        kind = self._mesh.kind
+        corners = self._mesh.points[self._mesh.cells[cells]] - at
+        reference = np.tile(kind.centre, (len(cells), 1))
+        for _ in range(_NEWTON_STEPS):
+            miss = np.einsum("cn,cni->ci", kind.shapes(reference), corners)
+            arrived = np.abs(miss).max(axis=1) < 1e-12 * self._sizes[cells]
+            if arrived.all():
+                break
+            jacobians = np.einsum("cdn,cni->cid", kind.gradients(reference), corners)
+            change = np.einsum("cdi,ci->cd", np.linalg.pinv(jacobians), miss)
+            reference = (reference - change).clip(-1.0, 2.0)
+        outside = np.where(arrived, kind.outside(reference), np.inf)
+        return list(map(Location, cells.tolist(), kind.shapes(reference), outside.tolist()))

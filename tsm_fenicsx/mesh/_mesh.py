@@ -1,0 +1,41 @@
+"""The whole mesh in its file's order, as rank 0 holds it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from tsm_fenicsx._arrays import Floats, Indices
+from tsm_fenicsx.mesh._cells import CellKind
+
+
+@dataclass(frozen=True)
+class Region:
+    nodes: Indices
+    cells: Indices  # none for a face, an edge or a point
+
+
+@dataclass(frozen=True)
+class Mesh:
+    kind: CellKind
+    points: Floats  # (node, axis), with as many axes as the cells have dimensions
+    cells: Indices  # (cell, node)
+    node_numbers: Indices  # as the file calls them
+    cell_numbers: Indices
+    regions: dict[str, Region]
+    elevation: float = 0.0  # z of a 2D mesh
+
+    @property
+    def dim(self) -> int:
+        return self.kind.dim
+
+    @cached_property
+    def size(self) -> float:
+        return float(np.linalg.norm(np.ptp(self.points, axis=0)))
+
+    def centre(self, cell: int) -> Floats:
+        return self.points[self.cells[cell]].mean(axis=0)
+
+    def in_space(self, points: Floats) -> Floats:
+        """Points with all three coordinates."""
+        return np.pad(points, ((0, 0), (0, 3 - self.dim)), constant_values=self.elevation)

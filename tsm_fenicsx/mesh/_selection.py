@@ -1,0 +1,78 @@
+"""The nodes and cells that an `on` stands for."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from tsm_fenicsx._arrays import AXES, Floats, Indices
+from tsm_fenicsx._errors import InputError, choices, coordinates
+from tsm_fenicsx.case._values import Box, NearestNode, Plane, Regions, Selector
+from tsm_fenicsx.mesh._mesh import Mesh, Region
+
+_NEAR = 1e-6  # of the body's size
+
+
+def select_nodes(mesh: Mesh, on: Selector) -> Indices:
+    match on:
+        case Regions(names):
+            return np.unique(np.concatenate([_region(mesh, name).nodes for name in names]))
+        case NearestNode(at):
+            distances = np.linalg.norm(mesh.points - position(mesh, at), axis=1)
+            return np.array([distances.argmin()])
+    return _within(mesh, mesh.points, on, "node")
+
+
+def select_cells(mesh: Mesh, on: Selector) -> Indices:
+    """A box takes the cells whose centres it holds."""
+    match on:
+        case Box():
+            return _within(mesh, mesh.points[mesh.cells].mean(axis=1), on, "cell's centre")
+        case Regions(names):
+            for name in names:
+                if not len(_region(mesh, name).cells):
+                    solid = [other for other, region in mesh.regions.items() if len(region.cells)]
+                    raise InputError(f"The region {name!r} holds no cells. {choices(name, solid)}")
+            return np.unique(np.concatenate([mesh.regions[name].cells for name in names]))
+    raise InputError("A plane or a node holds no cells. Give a region's name or a box.")
+
+
+def position(mesh: Mesh, given: Sequence[float]) -> Floats:
+    """A 2D model is the same at every z."""
+    if len(given) < mesh.dim:
+        raise InputError(f"{coordinates(given)} has no z, and the mesh is 3D. Give [x, y, z].")
+    return np.array(given[: mesh.dim])
+
+
+def extent(mesh: Mesh) -> str:
+    low, high = mesh.points.min(axis=0), mesh.points.max(axis=0)
+    return f"The body reaches from {coordinates(low)} to {coordinates(high)}."
+
+
+def _region(mesh: Mesh, name: str) -> Region:
+    if not mesh.regions:
+        raise InputError(
+            f"The mesh has no region {name!r}, nor any other. Define physical groups in gmsh, "
+            "or select by a plane such as {x = 0.0}."
+        )
+    if name not in mesh.regions:
+        raise InputError(f"The mesh has no region {name!r}. {choices(name, mesh.regions)}")
+    if not len(mesh.regions[name].nodes):
+        raise InputError(f"The region {name!r} has no node of the body. Embed it in gmsh.")
+    return mesh.regions[name]
+
+
+def _within(mesh: Mesh, points: Floats, on: Plane | Box, what: str) -> Indices:
+    if isinstance(on, Box):
+        low, high = np.sort([position(mesh, on.low), position(mesh, on.high)], axis=0)
+        place = f"in the box from {coordinates(low)} to {coordinates(high)}"
+    else:
+        low, high = np.full(3, -np.inf), np.full(3, np.inf)
+        for axis, value in on.coordinates.items():
+            low[axis] = high[axis] = value
+        points = mesh.in_space(points)
+        place = "at " + ", ".join(f"{AXES[i]} = {x:g}" for i, x in on.coordinates.items())
+    margin = _NEAR * mesh.size
+    found = np.flatnonzero(((points >= low - margin) & (points <= high + margin)).all(axis=1))
+    if not len(found):
+        raise InputError(f"No {what} lies {place}. {extent(mesh)} Correct the coordinates.")
+    return found
