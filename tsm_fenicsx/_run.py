@@ -1,0 +1,55 @@
+"""The public `run`."""
+
+import os
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+from mpi4py import MPI
+
+from tsm_fenicsx._errors import InputError
+from tsm_fenicsx._job import Job
+from tsm_fenicsx._parallel import on_root, together
+from tsm_fenicsx._result import Result
+from tsm_fenicsx.case._case import Case
+from tsm_fenicsx.mesh._partition import Partition
+from tsm_fenicsx.solvers._explicit import ExplicitSolver
+
+
+def run(
+    case: Case,
+    out: str | os.PathLike[str],
+    *,
+    overwrite: bool = False,
+    progress: Callable[[float], object] | None = None,
+    comm: MPI.Intracomm = MPI.COMM_WORLD,
+) -> Result:
+    """Solve the case, and write the result folder `out` frame by frame.
+
+    Every rank of `comm` must call this, and each gets the result or the same error. `progress` is
+    called several times a second with the fraction that is done. It may raise to stop the run.
+    """
+    if not isinstance(case, Case):
+        raise InputError(f"run needs a Case, not {case!r}. Read a file with Case.load(path).")
+    folder = Path(out).expanduser()
+    job = on_root(comm, lambda: Job(case, folder, overwrite))
+
+    def on_job(step: Callable[[Job], object]) -> None:
+        together(comm, lambda: job and step(job))
+
+    def report(done: float) -> None:
+        together(comm, lambda: progress and progress(done))
+
+    model = comm.bcast(job and job.model)
+    solver = ExplicitSolver(case._file, model, Partition(comm, job.mesh if job else None))
+    on_job(lambda job: job.start(solver.schedule, comm.size))
+    try:
+        for frame in solver.frames(report):
+            on_job(partial(Job.add, frame=frame))
+        warnings = solver.watch.warnings()
+        on_job(lambda job: job.finish(warnings, solver.stepping_seconds))
+    except BaseException as error:
+        if job:
+            job.abandon(error)
+        raise
+    return comm.bcast(on_root(comm, lambda: Result.open(folder)))

@@ -1,0 +1,103 @@
+"""Curves and maps, drawn by Matplotlib alone so that they need no screen and no OpenGL."""
+
+import io
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.collections import PolyCollection
+from matplotlib.figure import Figure
+from mpl_toolkits.mplot3d.art3d import Poly3DCollection
+
+from tsm_fenicsx._arrays import AXES, Floats
+from tsm_fenicsx.results._reader import StoredResult
+
+_FLAT = 0.15  # a body thinner than this, over its middle dimension, is drawn from above
+_MOST_FACES_WITH_EDGES = 5000
+_LABELS = {
+    "f.mean": "⟨f⟩  (1 is intact)",
+    "f.std": "Std f",
+    "stress.mean.norm": "‖⟨σ⟩‖",
+    "stress.std.norm": "‖Std σ‖",
+}
+
+
+class Picture(Figure):
+    """Shows itself in a notebook, even where pyplot was never imported."""
+
+    def _repr_png_(self) -> bytes:
+        png = io.BytesIO()
+        self.savefig(png, format="png")
+        return png.getvalue()
+
+
+def curves(result: StoredResult, names: Sequence[str]) -> Figure:
+    """Each mean over time, in a band of one standard deviation."""
+    figure = Picture(figsize=(7, 1.5 + 3 * len(names)), layout="constrained")
+    panels = figure.subplots(len(names), sharex=True, squeeze=False)[:, 0]
+    for axes, name in zip(panels, names, strict=True):
+        mean, std = result.history[name].mean, result.history[name].std
+        axes.plot(result.times, mean, label="mean")
+        if std.any():
+            band = mean - std, mean + std
+            axes.fill_between(result.times, *band, alpha=0.25, label="± one standard deviation")
+            axes.legend()
+        axes.set_ylabel(name, parse_math=False)
+        axes.margins(x=0)
+        axes.grid(alpha=0.3)
+    panels[-1].set_xlabel("time")
+    figure.suptitle(result.summary["title"], parse_math=False, wrap=True)
+    return figure
+
+
+def mappable(grid: Any) -> list[str]:
+    return [name for name in grid.array_names if grid[name].ndim == 1]
+
+
+def field_map(result: StoredResult, grid: Any, name: str, time: float) -> Figure:
+    """A scalar field on the undeformed body's surface, with one colour for each face."""
+    surface = grid.extract_surface(algorithm="dataset_surface")
+    faces = surface.regular_faces
+    corners = np.asarray(surface.points)[faces]
+    values = surface[name][faces].mean(axis=1) if name in grid.point_data else surface[name]
+
+    figure = Picture(figsize=(7, 6), layout="compressed")
+    sizes = np.ptp(corners, axis=(0, 1))
+    draw = _from_above if sizes.min() <= _FLAT * np.median(sizes) else _in_space
+    patches = draw(figure, corners, np.asarray(values))
+    patches.set_cmap("viridis" if ".mean" in name else "magma")
+    if len(faces) <= _MOST_FACES_WITH_EDGES:
+        patches.set(edgecolor=(0.5, 0.5, 0.5, 0.5), linewidth=0.2)
+    else:
+        patches.set(antialiased=False, linewidth=0)
+    # The scale is that of the whole body, whose worst cell may lie inside.
+    low, high = float(grid[name].min()), float(grid[name].max())
+    patches.set_clim(low, high if high > low else low + 1)
+    figure.colorbar(patches, label=_LABELS.get(name, name), pad=0.1 if draw is _in_space else 0.04)
+    title = f"{result.summary['title']}\n{name} at time {time:g}".strip()
+    figure.suptitle(title, parse_math=False, wrap=True)
+    return figure
+
+
+def _from_above(figure: Figure, corners: Floats, values: Floats) -> Any:
+    depth = int(np.ptp(corners, axis=(0, 1)).argmin())
+    across, up = (axis for axis in range(3) if axis != depth)
+    back_to_front = np.argsort(corners[..., depth].mean(axis=1), kind="stable")
+    outlines = corners[back_to_front][..., [across, up]]
+    patches = PolyCollection(list(outlines), array=values[back_to_front])
+    axes = figure.add_subplot(aspect="equal", xlabel=AXES[across], ylabel=AXES[up])
+    axes.add_collection(patches)
+    axes.margins(0.02)
+    return patches
+
+
+def _in_space(figure: Figure, corners: Floats, values: Floats) -> Any:
+    low, high = corners.min(axis=(0, 1)), corners.max(axis=(0, 1))
+    patches = Poly3DCollection(corners, array=values)
+    axes: Any = figure.add_subplot(projection="3d", proj_type="ortho")
+    axes.add_collection3d(patches)
+    for axis, start, end in zip(AXES, low, high, strict=True):
+        axes.set(**{f"{axis}lim": (start, end), f"{axis}label": axis})
+        axes.locator_params(axis, nbins=max(1, round(5 * (end - start) / (high - low).max())))
+    axes.set_box_aspect(high - low, zoom=0.85)
+    return patches

@@ -1,0 +1,32 @@
+"""The pictures of `tsm report`."""
+
+from pathlib import Path
+
+from tsm_fenicsx._errors import RunError
+from tsm_fenicsx.report._figures import curves, field_map, mappable
+from tsm_fenicsx.results import _layout as layout
+from tsm_fenicsx.results._files import whole_file
+from tsm_fenicsx.results._reader import StoredResult
+
+
+def write_pictures(result: StoredResult) -> list[Path]:
+    """The maps of the last frame, and each support's largest reaction over time."""
+    figures = {}
+    if result.summary["fields"]:
+        grid = result.grid(result.frame_at(None))
+        for name in layout.MAPS:
+            if name in mappable(grid):
+                figures[name] = field_map(result, grid, name, result.times[-1])
+    if peaks := result.summary["headline"]["peak_forces"]:
+        figures[layout.REACTIONS] = curves(result, [peak["name"] for peak in peaks])
+
+    paths = [result.folder / layout.picture_file(name) for name in figures]
+    for path, figure in zip(paths, figures.values(), strict=True):
+        try:
+            with whole_file(path) as draft:
+                figure.savefig(draft, dpi=150, bbox_inches="tight")
+        except OSError as error:
+            raise RunError(
+                f"Cannot write {path}: {error.strerror}. Make room, or copy the result elsewhere."
+            ) from None
+    return paths

@@ -1,0 +1,1 @@
+"""What is on disk: terms, fields and tables."""

@@ -1,0 +1,65 @@
+"""Files that appear whole, and tables that grow by whole rows."""
+
+import contextlib
+import csv
+import io
+import json
+import os
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tsm_fenicsx._arrays import Floats
+
+# A spreadsheet runs a cell that starts with one of the first four, unless an apostrophe leads.
+_NEEDS_APOSTROPHE = ("=", "+", "-", "@", "'")
+
+
+@contextlib.contextmanager
+def whole_file(path: Path) -> Iterator[Path]:
+    """Gives a path to write to. The file takes its real name when it is finished."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_name(f".draft-{os.getpid()}{path.suffix}")
+    try:
+        yield draft
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def write_text(path: Path, text: str) -> None:
+    with whole_file(path) as draft:
+        draft.write_text(text, encoding="utf-8", errors="replace")
+
+
+def write_json(path: Path, content: Any) -> None:
+    write_text(path, json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False) + "\n")
+
+
+def write_arrays(path: Path, arrays: Mapping[str, NDArray[Any]]) -> None:
+    with whole_file(path) as draft:
+        np.savez(draft, allow_pickle=False, **arrays)
+
+
+def append_rows(path: Path, columns: Mapping[str, NDArray[Any]]) -> None:
+    """The first call writes the header. Numbers keep every digit."""
+    text = io.StringIO()
+    table = csv.writer(text, lineterminator="\n")
+    if not path.exists():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        table.writerow("'" * name.startswith(_NEEDS_APOSTROPHE) + name for name in columns)
+    # Adding zero turns −0.0 into 0.0.
+    table.writerows(zip(*((values + 0).tolist() for values in columns.values()), strict=True))
+    with path.open("a", encoding="utf-8") as file:
+        file.write(text.getvalue())
+
+
+def read_columns(path: Path) -> dict[str, Floats]:
+    """A last row that was cut short is left out."""
+    *lines, _ = path.read_text(encoding="utf-8-sig").split("\n")
+    header, *rows = csv.reader(lines)
+    values = np.array(rows, dtype=float).reshape(len(rows), len(header))
+    return {name.removeprefix("'"): column for name, column in zip(header, values.T, strict=True)}

@@ -1,0 +1,71 @@
+"""Takes a folder for a new result. Only an earlier result's own files are ever removed."""
+
+import contextlib
+import os
+from collections.abc import Iterable
+from pathlib import Path
+
+from tsm_fenicsx._errors import InputError
+from tsm_fenicsx.results import _layout as layout
+
+_SUBFOLDERS = ("fields", "terms", "lines", "pictures")
+
+
+def check_folder(folder: Path, lines: Iterable[str], overwrite: bool) -> list[Path]:
+    """Refuses a folder where something would be lost. Returns the files to be replaced."""
+    try:
+        _check_writable(folder)
+        earlier = _earlier_result(folder)
+        in_the_way = [path for path in _result_files(folder, lines) if path not in earlier]
+        in_the_way += [folder / name for name in _SUBFOLDERS if (folder / name).is_file()]
+    except OSError as error:
+        raise InputError(f"Cannot write to {folder}: {error.strerror}. Choose another.") from None
+    if earlier and not overwrite:
+        raise InputError(
+            f"{folder} already holds a result. Choose another folder, or replace it with "
+            "--overwrite (in Python: overwrite=True)."
+        )
+    if in_the_way:
+        raise InputError(
+            f"{in_the_way[0]} is not part of an earlier result, and is never replaced, even with "
+            "--overwrite. Move it, or choose another folder."
+        )
+    return earlier
+
+
+def clear_folder(folder: Path, lines: Iterable[str], overwrite: bool) -> None:
+    # The summary goes last, so that a folder that is half cleared is still known as a result.
+    for path in reversed(check_folder(folder, lines, overwrite)):
+        path.unlink()
+    for name in _SUBFOLDERS:
+        with contextlib.suppress(OSError):
+            (folder / name).rmdir()
+
+
+def _check_writable(folder: Path) -> None:
+    nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
+    if not nearest.is_dir():
+        raise InputError(f"{nearest} is not a folder. Choose a folder for the result.")
+    if not os.access(nearest, os.W_OK | os.X_OK):
+        raise InputError(f"There is no permission to write in {nearest}. Choose another folder.")
+
+
+def _earlier_result(folder: Path) -> list[Path]:
+    try:
+        summary = layout.read_summary(folder)
+    except InputError:
+        return []
+    return _result_files(folder, map(str, summary.get("lines", [])))
+
+
+def _result_files(folder: Path, lines: Iterable[str]) -> list[Path]:
+    """Those present that a result with these lines may write, the summary first."""
+    names = [
+        *(layout.SUMMARY, layout.CASE, layout.HISTORY, layout.COLLECTION),
+        *(layout.TERMS_LAYOUT, layout.TERMS_MESH, layout.TERMS_HISTORY),
+        *map(layout.picture_file, (*layout.MAPS, layout.REACTIONS)),
+        *map(layout.line_file, lines),
+    ]
+    inside = (f"{sub}/{path.name}" for sub in _SUBFOLDERS for path in (folder / sub).glob("*"))
+    names += filter(layout.FRAME_FILE.fullmatch, inside)
+    return [folder / name for name in names if os.path.lexists(folder / name)]

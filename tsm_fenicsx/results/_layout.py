@@ -1,0 +1,55 @@
+"""The names in a result folder. docs/results.md describes what the files hold."""
+
+import json
+import re
+from pathlib import Path
+from typing import Any
+
+from tsm_fenicsx._errors import InputError
+
+FORMAT = "tsm-fenicsx result"
+FORMAT_VERSION = 1
+
+SUMMARY = "summary.json"
+CASE = "case.toml"
+HISTORY = "history.csv"
+COLLECTION = "fields.pvd"
+TERMS_LAYOUT = "terms/layout.json"
+TERMS_MESH = "terms/mesh.npz"
+TERMS_HISTORY = "terms/history.csv"
+
+MAPS = ("f.mean", "f.std", "stress.mean.norm", "stress.std.norm")
+REACTIONS = "reactions"
+
+FRAME_FILE = re.compile(r"fields/\d{6}\.vtu|terms/\d{6}\.npz")
+
+
+def fields_file(frame: int) -> str:
+    return f"fields/{frame:06d}.vtu"
+
+
+def terms_file(frame: int) -> str:
+    return f"terms/{frame:06d}.npz"
+
+
+def picture_file(name: str) -> str:
+    return f"pictures/{name}.png"
+
+
+def line_file(name: str) -> str:
+    """What could leave the folder or hide the file, or is barred on Windows, becomes %XX."""
+    safe = re.sub(r'^\.|[/\\:*?"<>|%\x00-\x1f]', lambda found: f"%{ord(found[0]):02X}", name)
+    return f"lines/{safe}.csv"
+
+
+def read_summary(folder: Path) -> dict[str, Any]:
+    try:
+        summary = json.loads((folder / SUMMARY).read_bytes())
+    except (OSError, ValueError):
+        summary = None
+    if not isinstance(summary, dict) or summary.get("format") != FORMAT:
+        raise InputError(
+            f"{folder} holds no result: it has no readable {SUMMARY} from tsm. "
+            "Give the folder that a run wrote to."
+        )
+    return summary

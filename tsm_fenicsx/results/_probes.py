@@ -1,0 +1,112 @@
+"""Reactions, points and lines: where they are in the mesh, and their terms in a frame."""
+
+import numpy as np
+
+from tsm_fenicsx._arrays import AXES, SYMMETRIC_NAMES, Floats, Indices
+from tsm_fenicsx._errors import InputError, coordinates, noting
+from tsm_fenicsx.case._schema import CaseFile, LineTable, PointTable
+from tsm_fenicsx.case._values import Regions, Selector
+from tsm_fenicsx.mesh._location import ROUNDING, Location, Locator
+from tsm_fenicsx.mesh._mesh import Mesh
+from tsm_fenicsx.mesh._selection import extent, position, select_nodes
+from tsm_fenicsx.solvers._frame import Frame
+from tsm_fenicsx.solvers._model import NONE, Model
+
+
+class Samples:
+    """Places in the body. Displacement is interpolated, and the rest is the cell's mean."""
+
+    def __init__(self, mesh: Mesh, locations: list[Location]) -> None:
+        self.cells = np.array([location.cell for location in locations])
+        self._nodes = mesh.cells[self.cells]
+        self._shapes = np.array([location.shapes for location in locations])
+
+    def terms(self, frame: Frame) -> dict[str, Floats]:
+        """Each field as (term, place, component)."""
+        u = np.einsum("pn,tpni->tpi", self._shapes, frame.u[:, self._nodes])
+        return {"u": u, **{name: v[:, self.cells] for name, v in frame.cell_fields.items()}}
+
+
+class Line(Samples):
+    def __init__(self, mesh: Mesh, locator: Locator, entry: LineTable) -> None:
+        start, end = position(mesh, entry.start), position(mesh, entry.end)
+        if not (length := np.linalg.norm(end - start)) > 1e-12 * mesh.size:
+            raise InputError("It has no length. Give different points for `from` and `to`.")
+        if not (segments := locator.line(start, end)):
+            raise InputError(f"It misses the body. {extent(mesh)} Correct `from` and `to`.")
+        super().__init__(mesh, [segment.middle for segment in segments])
+        limits = np.array([(segment.start, segment.end) for segment in segments])
+        distance = limits.mean(axis=1)
+        middles = mesh.in_space(start + np.outer(distance / length, end - start))
+        self.place = {
+            "cell": mesh.cell_numbers[self.cells],
+            "start": limits[:, 0],
+            "end": limits[:, 1],
+            "distance": distance,
+            **dict(zip(AXES, middles.T, strict=True)),
+        }
+
+
+class Probes:
+    """Fit for use only if nothing was added to `problems`."""
+
+    def __init__(self, case: CaseFile, mesh: Mesh, model: Model, problems: list[str]) -> None:
+        self.warnings: list[str] = []
+        self.supports: dict[str, Indices] = {}
+        self.points: dict[str, Samples] = {}
+        self.lines: dict[str, Line] = {}
+        sound_model = not problems
+        for name, on in _reactions(case, mesh).items():
+            with noting(problems if case.output.reactions else [], "output.reactions"):
+                self.supports[name] = select_nodes(mesh, on)
+                if sound_model and (model.driven_by[self.supports[name]] == NONE).all():
+                    raise InputError(
+                        f"No displacement is prescribed on {name!r}, so it has no reaction. "
+                        "Name a region that is held or driven."
+                    )
+        locator = Locator(mesh)
+        for index, point in enumerate(case.output.point):
+            with noting(problems, f"output.point.{index}"):
+                self.points[point.name] = Samples(mesh, [self._locate(mesh, locator, point)])
+        for index, line in enumerate(case.output.line):
+            with noting(problems, f"output.line.{index}"):
+                self.lines[line.name] = Line(mesh, locator, line)
+
+    def reactions(self, frame: Frame) -> dict[str, Floats]:
+        """Each support's force as (term, axis)."""
+        return {name: frame.support_forces[:, at].sum(axis=1) for name, at in self.supports.items()}
+
+    def _locate(self, mesh: Mesh, locator: Locator, point: PointTable) -> Location:
+        if not (found := locator.point(position(mesh, point.at))):
+            raise InputError(
+                f"{point.name!r} at {coordinates(point.at)} lies outside the body. {extent(mesh)} "
+                "Move it into the material."
+            )
+        if found.outside > ROUNDING:
+            self.warnings.append(
+                f"The point {point.name!r} lies outside the mesh by {found.outside:.1%} of a cell. "
+                f"It reports the nearest cell, number {mesh.cell_numbers[found.cell]}."
+            )
+        return found
+
+
+def component_names(field: str, size: int) -> list[str]:
+    """The names of a field's columns in a table."""
+    if size == 1:
+        return [field]
+    if field in ("u", "F"):
+        return [field + axis for axis in AXES[:size]]
+    return [("s" if field == "stress" else f"{field}_") + name for name in SYMMETRIC_NAMES]
+
+
+def _reactions(case: CaseFile, mesh: Mesh) -> dict[str, Selector]:
+    """By default, every support that has a name. A region's name goes before a load's."""
+    named: dict[str, Selector] = {}
+    for load in case.displacement:
+        if load.name and load.name not in mesh.regions:
+            named[load.name] = load.on
+        elif isinstance(load.on, Regions):
+            named |= {name: Regions((name,)) for name in load.on.names}
+    if case.output.reactions is None:
+        return named
+    return {name: named.get(name, Regions((name,))) for name in case.output.reactions}

@@ -1,0 +1,28 @@
+"""A nodal vector with all its terms, so that one ghost update serves them all."""
+
+import dolfinx.la.petsc
+from petsc4py import PETSc
+
+from tsm_fenicsx._arrays import Floats
+from tsm_fenicsx.mesh._partition import Partition
+
+_FORWARD = PETSc.InsertMode.INSERT_VALUES, PETSc.ScatterMode.FORWARD
+_REVERSE = PETSc.InsertMode.ADD_VALUES, PETSc.ScatterMode.REVERSE
+
+
+class NodalVector:
+    """A ghosted PETSc vector, seen as (node, slot, component)."""
+
+    def __init__(self, partition: Partition, slots: int, components: int) -> None:
+        self._storage = dolfinx.la.vector(partition.index_map, slots * components)
+        self._petsc = dolfinx.la.petsc.create_vector_wrap(self._storage)
+        self.local: Floats = self._storage.array.reshape(-1, slots, components)
+        self.owned = self.local[: partition.owned]
+        self._ghosts = self.local[partition.owned :]
+
+    def update_ghosts(self) -> None:
+        self._petsc.ghostUpdate(*_FORWARD)
+
+    def add_ghosts_to_owners(self) -> None:
+        self._petsc.ghostUpdate(*_REVERSE)
+        self._ghosts.fill(0.0)

@@ -1,0 +1,107 @@
+"""The critical time step of central differences, and the steps that a run takes."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from tsm_fenicsx._arrays import Floats
+from tsm_fenicsx._errors import InputError
+from tsm_fenicsx.case._schema import CaseFile
+from tsm_fenicsx.solvers._engine import Engine
+
+_LANCZOS_STEPS = 150
+_AUTOMATIC = 0.9  # of the critical step
+_AT_MOST = 0.995  # Lanczos approaches the highest frequency from below
+_MOST_STEPS = 1e12
+_PROBE = 1e-8  # a strain so small that any law is linear
+
+
+@dataclass(frozen=True)
+class Schedule:
+    end_time: float
+    frames: int
+    steps_per_frame: int
+    critical_step: float
+
+    @property
+    def steps(self) -> int:
+        return self.frames * self.steps_per_frame
+
+    @property
+    def time_step(self) -> float:
+        return self.end_time / self.steps
+
+    def frame_time(self, frame: int) -> float:
+        """Rounded, so that the third of ten frames to 0.1 is at 0.03, and not a digit beside it."""
+        return (
+            self.end_time
+            if frame == self.frames
+            else float(f"{self.end_time * frame / self.frames:.15g}")
+        )
+
+
+def schedule_of(case: CaseFile, critical_step: float) -> Schedule:
+    solver, frames = case.solver, case.output.frames
+    longest = solver.time_step or _AUTOMATIC * critical_step
+    if not solver.end_time < _MOST_STEPS * longest:
+        raise InputError(
+            f"solver.end_time: {solver.end_time:g} would take over {_MOST_STEPS:.0e} steps of "
+            f"{longest:.3g}. Check the units of the mesh, density and moduli, or raise "
+            "solver.mass_scaling or solver.time_step."
+        )
+    steps_per_frame = max(1, math.ceil(solver.end_time / frames / longest * (1 - 1e-12)))
+    schedule = Schedule(solver.end_time, frames, steps_per_frame, critical_step)
+    if schedule.time_step > _AT_MOST * critical_step:
+        scaling = solver.mass_scaling * (longest / (_AUTOMATIC * critical_step)) ** 2
+        raise InputError(
+            f"solver.time_step: {longest:g} is unstable, as the critical step of this mesh and "
+            f"material is {critical_step:.3g}. Set it to {_AUTOMATIC * critical_step:.3g}, "
+            "or leave it out to have it chosen. For a slow load, "
+            f"mass_scaling = {scaling:.3g} would also do."
+        )
+    return schedule
+
+
+def critical_step(engine: Engine) -> float:
+    """2 / ω for the highest frequency of the body at rest, which all terms share.
+
+    Damage only lowers that frequency. The step is rounded so that every engine and number of
+    ranks chooses the same. u must be zero, and is left so.
+    """
+    partition, motion = engine.partition, engine.motion
+    comm, dim = partition.comm, partition.kind.dim
+    any_free = comm.allreduce(int(motion.free.sum())) > 0
+    scale = (motion.free if any_free else np.ones_like(motion.free)) / np.sqrt(motion.mass[:, :1])
+    smallest_cell = min(comm.allgather(np.ptp(partition.corners, axis=1).min(initial=np.inf)))
+    amplitude = _PROBE * smallest_cell / max(comm.allgather(scale.max(initial=0.0)))
+
+    def dot(first: Floats, second: Floats) -> float:
+        return comm.allreduce(float((first * second).sum()))
+
+    def stiffness_over_mass(vector: Floats) -> Floats:
+        motion.u.owned[:, 0] = amplitude * scale * vector
+        motion.u.update_ghosts()
+        return scale * engine.internal_force()[:, 0] / amplitude
+
+    noise = np.random.default_rng(0).standard_normal((len(engine.model.driven_by), dim))
+    vector = noise[partition.file_nodes[: partition.owned]] * (scale > 0)
+    previous, length = np.zeros_like(vector), math.sqrt(dot(vector, vector))
+    diagonal: list[float] = []
+    below: list[float] = []
+    for _ in range(_LANCZOS_STEPS):
+        vector /= length
+        image = stiffness_over_mass(vector)
+        diagonal.append(dot(image, vector))
+        previous, vector = vector, image - diagonal[-1] * vector - length * previous
+        below.append(length := math.sqrt(dot(vector, vector)))
+        if not length > 1e-10 * max(diagonal):
+            break
+    motion.u.local.fill(0.0)
+    if not (np.isfinite([diagonal, below]).all() and max(diagonal) > 0):
+        raise InputError(
+            "material: Stiffness over mass is beyond the range of numbers. Check the units of "
+            "the mesh, density and moduli."
+        )
+    highest = np.linalg.eigvalsh(np.diag(diagonal) + np.diag(below[:-1], -1))[-1]
+    return float(f"{2 / math.sqrt(highest):.4g}")
