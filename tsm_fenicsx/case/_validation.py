@@ -1,6 +1,7 @@
 """Every check that needs no mesh. The problems are reported together."""
 
 import math
+import operator
 from collections.abc import Iterator
 from typing import Any
 
@@ -60,9 +61,8 @@ def _unknown_key(key: str, table: str) -> str:
 
 
 def _entry_problems(case: CaseFile) -> Iterator[str]:
-    lists: tuple[list[Any], ...]
-    lists = (case.material, case.random, case.displacement, case.output.point, case.output.line)
-    for path, entries in zip(LISTS, lists, strict=True):
+    for path in LISTS:
+        entries = operator.attrgetter(path)(case)
         # Letter case does not tell names apart, as it does not on every file system.
         names = [entry.name and entry.name.casefold() for entry in entries]
         for index, name in enumerate(names):

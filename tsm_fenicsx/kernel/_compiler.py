@@ -18,6 +18,8 @@ ffi.cdef(c_file("interface.h"))
 
 # No -ffast-math: it would reorder the sums, hide NaN and break the vectorised exp.
 _FLAGS = ("-O3", "-std=gnu11", "-fPIC", "-ffp-contract=fast", "-fno-math-errno")
+# Without these, GCC leaves chains of dependent operations one after the other.
+_INTERLEAVE = ("-fschedule-insns", "-fsched-pressure")
 _FOR_THIS_PROCESSOR = (("-march=native",), ("-mcpu=native",), ())
 
 
@@ -36,6 +38,8 @@ class Compiler:
                 f"The C compiler {program[0]!r} does not work. Set CC to gcc or clang.\n"
                 + probe.stderr
             )
+        if "__clang__" not in probe.stdout:
+            self._command += _INTERLEAVE
         # The predefined macros name the compiler's version and the processor's instructions.
         self._macros = sorted(probe.stdout.splitlines())
         self.lanes = 8 if "__AVX512F__" in probe.stdout else 4 if "__AVX__" in probe.stdout else 2

@@ -9,7 +9,11 @@ from numpy.typing import NDArray
 
 from tsm_fenicsx._arrays import SYMMETRIC, Floats, symmetric_components
 from tsm_fenicsx.kernel._operations import operations
+from tsm_fenicsx.kernel._tables import product_lines
 from tsm_fenicsx.taylor._point import MaterialPoint
+
+_OF_TABLE = "const vec *in, vec *out"
+_OF_LAW = "vec in[][INPUTS], vec *shared, vec out[][RESPONSES]"
 
 
 def c_file(name: str) -> str:
@@ -48,12 +52,13 @@ def cells_source(point: MaterialPoint, order: int, gradients: Floats, lanes: int
             c_file("vectors.h"),
             c_file("interface.h"),
             *(f"enum {{ {name} = {size} }};" for name, size in sizes.items()),
-            _table("double TABLE", rows[distinct]),
             _table("int ROW_OF", row_of.reshape(points, dim)),
             _table("int STRAIN_AXES", np.array(SYMMETRIC)[symmetric_components(dim)]),
             _table("int STRESS_AT", np.array(stress_at)),
-            _function("term_zero", law.term_zero),
-            _function("higher_terms", law.higher_terms),
+            _function("slopes_of", _OF_TABLE, product_lines(rows[distinct])),
+            _function("forces_of", _OF_TABLE, product_lines(rows[distinct].T)),
+            _function("term_zero", _OF_LAW, law.term_zero),
+            _function("higher_terms", _OF_LAW, law.higher_terms),
             c_file("cells.c"),
         ]
     )
@@ -64,6 +69,6 @@ def _table(declaration: str, values: NDArray[Any]) -> str:
     return f"static const {declaration}[][{values.shape[1]}] = {{\n{rows}}};"
 
 
-def _function(name: str, lines: list[str]) -> str:
+def _function(name: str, arguments: str, lines: list[str]) -> str:
     body = textwrap.indent("\n".join(lines), "  ")
-    return f"INLINE void {name}(vec in[][INPUTS], vec *shared, vec out[][RESPONSES]) {{\n{body}\n}}"
+    return f"INLINE void {name}({arguments}) {{\n{body}\n}}"

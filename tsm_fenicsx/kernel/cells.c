@@ -1,44 +1,34 @@
 /* Gather, gradient, law, state update and scatter in one pass, a batch of cells at a time.
-   The sizes, the cell's tables and the two functions of the law are generated above this text. */
+   The sizes, and the functions of the cell and of the law, are generated above this text. */
 
 enum { GEOMETRY = DIM * DIM + 1, MOST_TERMS = ORDER > 1 ? ORDER : 1 };
 
 /* The derivatives of one term of u by the reference coordinates, for each row of the table. */
-INLINE void gather(const int32_t *nodes, const double *u, int64_t stride, vec slopes[ROWS][DIM]) {
-  UNROLLED(i, DIM) {
-    vec local[NODES];
-    UNROLLED(a, NODES) {
-      vec value = {0};
-      UNROLLED(lane, LANES) value[lane] = u[nodes[a * LANES + lane] * stride + i];
-      local[a] = value;
-    }
-    UNROLLED(row, ROWS) {
-      vec sum = splat(-0.0); /* the one zero that a compiler may drop from a sum */
-      UNROLLED(a, NODES) if (TABLE[row][a] != 0.0) sum += TABLE[row][a] * local[a];
-      slopes[row][i] = sum;
-    }
+INLINE void gather(const int32_t *nodes, const double *u, int64_t stride, vec slopes[DIM][ROWS]) {
+  vec local[DIM][NODES];
+  ROLLED(a, NODES) UNROLLED(i, DIM) {
+    vec value = {0};
+    UNROLLED(lane, LANES) value[lane] = u[nodes[a * LANES + lane] * stride + i];
+    local[i][a] = value;
   }
+  ROLLED(i, DIM) slopes_of(local[i], slopes[i]);
 }
 
 /* The transpose of gather. */
-INLINE void scatter(const int32_t *nodes, double *force, int64_t stride, vec flux[ROWS][DIM]) {
-  vec local[NODES][DIM];
-  UNROLLED(i, DIM) UNROLLED(a, NODES) {
-    vec sum = splat(-0.0);
-    UNROLLED(row, ROWS) if (TABLE[row][a] != 0.0) sum += TABLE[row][a] * flux[row][i];
-    local[a][i] = sum;
-  }
-  for (int lane = 0; lane < LANES; lane++) UNROLLED(a, NODES) {
+INLINE void scatter(const int32_t *nodes, double *force, int64_t stride, vec flux[DIM][ROWS]) {
+  vec local[DIM][NODES];
+  ROLLED(i, DIM) forces_of(flux[i], local[i]);
+  ROLLED(a, NODES) UNROLLED(lane, LANES) {
     double *target = force + nodes[a * LANES + lane] * stride;
-    UNROLLED(i, DIM) target[i] += local[a][i][lane];
+    UNROLLED(i, DIM) target[i] += local[i][a][lane];
   }
 }
 
-INLINE void strain_at(int q, const vec *inverse_jacobian, vec slopes[ROWS][DIM], vec *strain) {
+INLINE void strain_at(int q, const vec *inverse_jacobian, vec slopes[DIM][ROWS], vec *strain) {
   vec gradient[DIM][DIM];
   UNROLLED(i, DIM) UNROLLED(j, DIM) {
-    gradient[i][j] = splat(-0.0);
-    UNROLLED(d, DIM) gradient[i][j] += slopes[ROW_OF[q][d]][i] * inverse_jacobian[d * DIM + j];
+    gradient[i][j] = splat(-0.0); /* the one zero that a compiler may drop from a sum */
+    UNROLLED(d, DIM) gradient[i][j] += slopes[i][ROW_OF[q][d]] * inverse_jacobian[d * DIM + j];
   }
   UNROLLED(c, STRAINS) {
     const int i = STRAIN_AXES[c][0], j = STRAIN_AXES[c][1];
@@ -47,11 +37,11 @@ INLINE void strain_at(int q, const vec *inverse_jacobian, vec slopes[ROWS][DIM],
 }
 
 INLINE void add_stress(int q, const vec *inverse_jacobian, vec volume, const vec *stress,
-                       vec flux[ROWS][DIM]) {
+                       vec flux[DIM][ROWS]) {
   UNROLLED(d, DIM) UNROLLED(i, DIM) {
-    vec sum = flux[ROW_OF[q][d]][i];
+    vec sum = flux[i][ROW_OF[q][d]];
     UNROLLED(j, DIM) sum += volume * stress[STRESS_AT[i][j]] * inverse_jacobian[d * DIM + j];
-    flux[ROW_OF[q][d]][i] = sum;
+    flux[i][ROW_OF[q][d]] = sum;
   }
 }
 
@@ -66,12 +56,12 @@ INLINE void pass(Block *block, int64_t batch, int64_t first_slot, const int high
   const vec *geometry = (const vec *)block->geometry + batch * POINTS * GEOMETRY;
   vec *state = (vec *)block->state + (batch * slots + first_slot) * POINTS * STATES;
   vec *largest_change = (vec *)block->largest_change;
-  vec slopes[MOST_TERMS][ROWS][DIM], flux[MOST_TERMS][ROWS][DIM];
+  vec slopes[MOST_TERMS][DIM][ROWS], flux[MOST_TERMS][DIM][ROWS];
   vec in[MOST_TERMS][INPUTS], response[MOST_TERMS][RESPONSES];
 
   for (int k = 0; k < terms; k++) {
     gather(nodes, u + (first_slot + k) * DIM, stride, slopes[k]);
-    UNROLLED(row, ROWS) UNROLLED(i, DIM) flux[k][row][i] = splat(0.0);
+    UNROLLED(row, ROWS) UNROLLED(i, DIM) flux[k][i][row] = splat(0.0);
   }
   UNROLLED(k, terms) UNROLLED(p, PARAMETERS)
     in[k][STRAINS + STATES + p] = splat(block->parameters[(first_slot + k) * PARAMETERS + p]);

@@ -7,6 +7,7 @@ typedef double vec __attribute__((vector_size(8 * LANES), aligned(8)));
 typedef uint64_t bits __attribute__((vector_size(8 * LANES), aligned(8)));
 
 #define INLINE static inline __attribute__((always_inline))
+#define ROLLED(i, count) _Pragma("GCC unroll 1") for (int i = 0; i < (count); i++)
 #define UNROLLED(i, count) _Pragma("GCC unroll 32") for (int i = 0; i < (count); i++)
 
 INLINE vec splat(double x) { return x - (vec){0}; }
@@ -36,12 +37,13 @@ INLINE vec exponential(vec x) {
   const double ln2_head = 0x1.62e42feep-1, ln2_tail = 0x1.a39ef35793c76p-33;
   const vec shifted = x * 0x1.71547652b82fep0 + to_integer, n = shifted - to_integer;
   const vec r = (x - n * ln2_head) - n * ln2_tail;
-  double factorial = 6227020800.0;
-  vec series = splat(1.0 / factorial);
-  UNROLLED(k, 13) {
-    factorial /= 13 - k;
-    series = series * r + 1.0 / factorial;
-  }
+  /* Summed in pairs (Estrin), since one long chain of products would leave the processor idle. */
+  const vec r2 = r * r, r4 = r2 * r2;
+  const vec from_2 = (1.0 / 2 + r * (1.0 / 6)) + r2 * (1.0 / 24 + r * (1.0 / 120));
+  const vec from_6 = (1.0 / 720 + r * (1.0 / 5040)) + r2 * (1.0 / 40320 + r * (1.0 / 362880));
+  const vec from_10 = (1.0 / 3628800 + r * (1.0 / 39916800)) +
+                      r2 * (1.0 / 479001600 + r * (1.0 / 6227020800));
+  const vec series = 1.0 + (r + r2 * ((from_2 + r4 * from_6) + (r4 * r4) * from_10));
   const vec result = series * (vec)(((bits)shifted + 1023) << 52);
   return choose((vec)(x < -708.0), splat(0.0), choose((vec)(x > 709.0), splat(INFINITY), result));
 }
