@@ -1,6 +1,7 @@
 """Curves and maps, drawn by Matplotlib alone so that they need no screen and no OpenGL."""
 
 import io
+import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -46,7 +47,7 @@ def curves(result: StoredResult, names: Sequence[str]) -> Figure:
         axes.margins(x=0)
         axes.grid(alpha=0.3)
     panels[-1].set_xlabel("time")
-    figure.suptitle(result.summary["title"], parse_math=False, wrap=True)
+    _entitle(figure, result.summary["title"])
     return figure
 
 
@@ -74,9 +75,14 @@ def field_map(result: StoredResult, grid: Any, name: str, time: float) -> Figure
     low, high = float(grid[name].min()), float(grid[name].max())
     patches.set_clim(low, high if high > low else low + 1)
     figure.colorbar(patches, label=_LABELS.get(name, name), pad=0.1 if draw is _in_space else 0.04)
-    title = f"{result.summary['title']}\n{name} at time {time:g}".strip()
-    figure.suptitle(title, parse_math=False, wrap=True)
+    _entitle(figure, result.summary["title"], f"{name} at time {time:g}")
     return figure
+
+
+def _entitle(figure: Figure, *parts: str) -> None:
+    # Matplotlib's own wrapping would read a title with two $ as a formula.
+    lines = [line for part in parts for line in textwrap.wrap(part, 65, max_lines=3)]
+    figure.suptitle("\n".join(lines), parse_math=False)
 
 
 def _from_above(figure: Figure, corners: Floats, values: Floats) -> Any:

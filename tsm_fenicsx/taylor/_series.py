@@ -21,7 +21,7 @@ def derivatives(expression: Expr, s: Expr, order: int) -> list[Expr]:
     """The expression, and its derivatives by the variable s up to this order."""
     found = [apply_derivatives(remove_complex_nodes(apply_algebra_lowering(expression)))]
     for _ in range(order):
-        found.append(apply_derivatives(ufl.diff(found[-1], s)))
+        found.append(remove_complex_nodes(apply_derivatives(ufl.diff(found[-1], s))))
     return found
 
 

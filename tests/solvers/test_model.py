@@ -1,0 +1,59 @@
+"""Cases that are wrong only on their mesh."""
+
+import re
+
+import pytest
+
+import tsm_fenicsx as tsm
+
+from support import box_mesh, case_file, pulled_block, solve
+
+SECOND = {"law": "elastic", "young": 1, "poisson": 0, "density": 1}
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "message"),
+    [
+        ("displacement.0.on", "botom", "no region 'botom'. Did you mean 'bottom'?"),
+        ("displacement.0.on", {"x": 2}, "No node lies at x = 2. The body reaches from"),
+        ("displacement.2", {"on": "left", "y": 0}, "displacement.1 prescribes another y"),
+        ("material.0.on", "top", "'top' holds no cells. Choose from: body"),
+        ("material.0.on", {"min": [0, 0, 0], "max": [1, 1, 0.3]}, "18 cells have none"),
+        ("material.1", SECOND, "27 of its cells already have material.0"),
+        ("mesh.plane", "stress", "The mesh is 3D"),
+        ("output.reactions", ["tpo"], "Did you mean 'top'?"),
+        ("output.fields", ["strain"], "Choose from: u, stress, d, f"),
+        ("output.point.probe.at", [2, 0, 0], "outside the body"),
+        ("output.point.probe.at", [0.5, 0.5], "Give [x, y, z]"),
+        ("output.line.across.to", [0.0, 0.5, 0.5], "no length"),
+        ("output.line.0", {"name": "a", "from": [2, 0, 0], "to": [2, 1, 0]}, "misses the body"),
+    ],
+)
+def test_refused_before_anything_is_written(key, value, message, block, tmp_path):
+    case = tsm.Case.load(case_file(tmp_path / "case.toml", block), {key: value})
+    with pytest.raises(tsm.InputError, match=re.escape(message)):
+        tsm.run(case, tmp_path / "out")
+    assert not (tmp_path / "out").exists()
+
+
+def test_a_2d_mesh_needs_its_plane_and_has_no_z(tmp_path):
+    tables = pulled_block(box_mesh(tmp_path / "a.msh", "triangle"), dim=3)
+    with pytest.raises(tsm.InputError, match=r"(?s)Set mesh\.plane.*Remove z"):
+        solve(tables, tmp_path / "out")
+
+
+def test_a_region_that_is_not_held_has_no_reaction(block, tmp_path):
+    del block["displacement"][0]
+    with pytest.raises(tsm.InputError, match="No displacement is prescribed on 'bottom'"):
+        solve(block, tmp_path)
+
+
+def test_doubtful_input_draws_warnings(block, tmp_path, caplog):
+    block["output"]["point"][0]["at"] = [1.001, 0.5, 0.5]
+    block["random"][0]["std"] = 10
+    block["uq"]["order"] = 0
+    block["material"][0]["viscosity"] = 1e9
+    sign, outside = solve(block, tmp_path).summary["warnings"]
+    assert "lognormal" in sign
+    assert "outside the mesh" in outside
+    assert caplog.messages == [sign, outside]

@@ -1,0 +1,135 @@
+"""Small models and ways to run them, for all tests."""
+
+import csv
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import gmsh
+import numpy as np
+import pyvista
+import tomli_w
+
+import tsm_fenicsx as tsm
+
+ROOT = Path(__file__).parents[1]
+DATA = ROOT / "tests" / "data"
+EXAMPLES = Path(tsm.__file__).parent / "examples"
+PLATE = EXAMPLES / "plate_with_hole.toml"
+KINDS = {"triangle": 2, "quadrilateral": 2, "tetrahedron": 3, "hexahedron": 3}
+SIDES = (("left", "right"), ("bottom", "top"), ("back", "front"))
+LAMBDA, MU = 1.5, 1.0
+
+
+def box_mesh(path, kind="hexahedron", cells=(3, 3, 3), size=(1, 1, 1), jitter=0.0, options=None):
+    """A block with named sides. `jitter` moves its inner nodes by that much of a cell."""
+    dim = KINDS[kind]
+    gmsh.initialize(readConfigFiles=False, interruptible=False)
+    try:
+        for option, value in {"General.Terminal": 0, **(options or {})}.items():
+            gmsh.option.setNumber(option, value)
+        geo, simplex = gmsh.model.geo, kind in ("triangle", "tetrahedron")
+        body = (0, geo.addPoint(0, 0, 0))
+        for axis in range(dim):
+            way = size[axis] * np.eye(3)[axis]
+            body = geo.extrude([body], *way, [cells[axis]], recombine=not simplex)[1]
+        geo.synchronize()
+        gmsh.model.addPhysicalGroup(dim, [body[1]], name="body")
+        for _, side in gmsh.model.getEntities(dim - 1):
+            low, high = np.reshape(gmsh.model.getBoundingBox(dim - 1, side), (2, 3))[:, :dim]
+            axis = np.argmin(high - low)
+            gmsh.model.addPhysicalGroup(dim - 1, [side], name=SIDES[axis][int(low[axis] > 1e-6)])
+        gmsh.model.mesh.generate(dim)
+        gmsh.model.mesh.setOrder(int(gmsh.option.getNumber("Mesh.ElementOrder")))
+        numbers, points, _ = gmsh.model.mesh.getNodes(*body)
+        random = np.random.default_rng(1)
+        for number, point in zip(numbers, points.reshape(-1, 3), strict=True):
+            point[:dim] += jitter * random.uniform(-1, 1, dim) * np.divide(size[:dim], cells[:dim])
+            gmsh.model.mesh.setNode(number, point, [])
+        gmsh.write(str(path))
+    finally:
+        gmsh.finalize()
+    return path
+
+
+def written_mesh(path, points, elements, names=()):
+    """Version 2.2, from {number: xyz}, (gmsh type, group, nodes) and (dimension, group, name)."""
+    sections = {
+        "PhysicalNames": [f'{dim} {group} "{name}"' for dim, group, name in names],
+        "Nodes": [" ".join(map(str, [number, *xyz])) for number, xyz in points.items()],
+        "Elements": [
+            " ".join(map(str, [10 * row, kind, 2, group, group, *nodes]))
+            for row, (kind, group, nodes) in enumerate(elements, start=1)
+        ],
+    }
+    lines = ["$MeshFormat", "2.2 0 8", "$EndMeshFormat"]
+    for name, rows in sections.items():
+        lines += [f"${name}", str(len(rows)), *rows, f"$End{name}"]
+    path.write_text("\n".join(lines) + "\n", encoding="utf-8")
+    return path
+
+
+def pulled_block(mesh, dim=3, plane="strain"):
+    """The tables of a fast, undamped pull and shear, with much damage and much inertia."""
+    return {
+        "mesh": {"file": str(mesh)} | ({"plane": plane, "thickness": 0.4} if dim == 2 else {}),
+        "material": [
+            {"law": "viscous_damage", "lambda": LAMBDA, "mu": MU, "viscosity": 0.01, "density": 2.0}
+        ],
+        "random": [{"name": "stiffness", "scales": ["lambda", "mu"], "std": 0.01}],
+        "displacement": [
+            {"on": "bottom", **dict.fromkeys("xyz"[:dim], 0.0)},
+            {"name": "pull", "on": "top", "x": 0.03, "y": 0.1, "curve": "smooth"},
+        ],
+        "solver": {"end_time": 1.5, "time_step": 0.025},
+        "uq": {"order": 1},
+        "output": {
+            "frames": 3,
+            "reactions": ["top", "bottom"],
+            "point": [{"name": "probe", "at": [0.4, 0.8, 0.3]}],
+            "line": [{"name": "across", "from": [0.0, 0.5, 0.5], "to": [1.0, 0.9, 0.4]}],
+        },
+    }
+
+
+def case_file(path, tables):
+    path.write_text(tomli_w.dumps(tables), encoding="utf-8")
+    return path
+
+
+def solve(tables, folder):
+    return tsm.run(tsm.Case(**tables), folder)
+
+
+def command(*arguments, ranks=1):
+    beside_python = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    launcher = [shutil.which("mpirun", path=beside_python), "-n", ranks] if ranks > 1 else []
+    return [*map(str, [*launcher, shutil.which("tsm", path=beside_python), *arguments])]
+
+
+def cli(*arguments, ranks=1, **options):
+    words = command(*arguments, ranks=ranks)
+    return subprocess.run(words, capture_output=True, encoding="utf-8", timeout=300, **options)
+
+
+def table(path):
+    with path.open(encoding="utf-8", newline="") as file:
+        header, *rows = csv.reader(file)
+    return dict(zip(header, np.array(rows, dtype=float).T, strict=True))
+
+
+def stored_terms(folder, frame):
+    with np.load(folder / "terms" / f"{frame:06d}.npz") as arrays:
+        return dict(arrays)
+
+
+def stored_fields(folder, frame):
+    return pyvista.read(folder / "fields" / f"{frame:06d}.vtu")
+
+
+def error(found, expected):
+    """The largest difference, over the largest value that is expected."""
+    assert np.shape(found) == np.shape(expected)
+    return np.abs(found - expected).max() / np.abs(expected).max()

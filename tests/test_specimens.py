@@ -1,0 +1,57 @@
+"""The paper's two specimens, against tables from an independent quasi-static solver."""
+
+import pytest
+
+import tsm_fenicsx as tsm
+
+from support import DATA, EXAMPLES, error, table
+
+SPECIMENS = {"plate_with_hole": ("hole", 1.8e-6), "double_notched": ("notch", 1.6e-6)}
+
+
+def ten_times_shorter(name, **changes):
+    scaled = {"mass_scaling": 100, "damping": 500, "time_step": 10 * SPECIMENS[name][1]} | changes
+    overrides = {f"solver.{key}": value for key, value in scaled.items()}
+    return tsm.Case.load(EXAMPLES / f"{name}.toml", overrides)
+
+
+@pytest.mark.parametrize("name", SPECIMENS)
+def test_reaction_and_probe_match_the_reference(name, tmp_path):
+    result = tsm.run(ten_times_shorter(name), tmp_path)
+    found, reference = table(tmp_path / "history.csv"), table(DATA / f"{name}.csv")
+
+    assert found["time"].tolist() == reference["time"].tolist()
+    for column in ("top.Fy", f"{SPECIMENS[name][0]}.f"):
+        assert error(found[f"{column}.mean"], reference[f"{column}.term0"]) < 0.01
+        assert error(found[f"{column}.std"], 0.1 * abs(reference[f"{column}.term1"])) < 0.01
+    assert result.summary["warnings"] == []
+
+
+class StartedError(Exception):
+    pass
+
+
+@pytest.mark.parametrize(
+    ("name", "steps", "critical"),
+    [("plate_with_hole", 555_600, 2.25e-6), ("double_notched", 625_000, 1.81e-6)],
+)
+def test_the_shipped_cases_take_the_papers_steps(name, steps, critical, tmp_path):
+    def stop(_):
+        raise StartedError
+
+    with pytest.raises(StartedError):
+        tsm.run(tsm.Case.load(EXAMPLES / f"{name}.toml"), tmp_path, progress=stop)
+
+    run = tsm.Result.open(tmp_path).summary["run"]
+    assert run["steps"] == steps
+    assert run["critical_time_step"] == pytest.approx(critical, abs=0.005e-6)
+
+
+def test_the_undamped_plate_is_said_to_ring(tmp_path):
+    result = tsm.run(ten_times_shorter("plate_with_hole", damping=0), tmp_path)
+
+    reference = table(DATA / "plate_with_hole.csv")
+    assert error(result.history["top.Fy"].std, 0.1 * abs(reference["top.Fy.term1"])) > 0.5
+    (warning,) = result.summary["warnings"]
+    assert "ring" in warning
+    assert "solver.damping" in warning
