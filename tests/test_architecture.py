@@ -8,7 +8,7 @@ from support import DATA, PLATE, ROOT
 
 PACKAGE = ROOT / "tsm_fenicsx"
 LAYERS = [
-    *("_arrays", "_errors", "_parallel"),
+    *("_arrays", "_errors", "_parallel", "_text"),
     *("laws", "uq", "case", "mesh", "taylor", "kernel", "solvers", "results", "report"),
     *("_result", "_job", "_run", "__init__", "cli", "__main__"),
 ]

@@ -56,13 +56,16 @@ def test_clockwise_cells_give_the_same_result(engine, tmp_path):
     assert error(force("clockwise", (7, 20, 31, 30)), force("usual", (7, 30, 31, 20))) < 1e-13
 
 
-def test_a_text_file_saved_on_windows(tmp_path):
+@pytest.mark.parametrize("newline", ["\r\n", "\r"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_a_text_file_however_it_was_saved(encoding, newline, tmp_path):
     path = box_mesh(tmp_path / "a.msh")
     expected = read_msh(path)
-    path.write_bytes(b"\xef\xbb\xbf" + path.read_bytes().replace(b"\n", b"\r\n"))
+    text = path.read_text().replace("top", "Träger").replace("\n", newline)
+    path.write_bytes(text.encode(encoding))
     found = read_msh(path)
     assert np.array_equal(found.points[found.cells], expected.points[expected.cells])
-    assert list(found.regions) == list(expected.regions)
+    assert np.array_equal(found.regions["Träger"].nodes, expected.regions["top"].nodes)
 
 
 @pytest.mark.parametrize(

@@ -1,9 +1,7 @@
 """Reads a .msh file, through gmsh itself."""
 
-import codecs
 import contextlib
-import os
-import shutil
+import re
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -14,6 +12,7 @@ import numpy as np
 
 from tsm_fenicsx._arrays import Indices
 from tsm_fenicsx._errors import InputError, unreadable
+from tsm_fenicsx._text import decoded
 from tsm_fenicsx.mesh._cells import CELL_KINDS, CellKind
 from tsm_fenicsx.mesh._mesh import Mesh, Region
 from tsm_fenicsx.mesh._soundness import check_cells
@@ -37,16 +36,15 @@ def read_msh(path: Path) -> Mesh:
 
 def _staged(path: Path, scratch: Path) -> Path:
     """A checked copy. gmsh would run an unknown file, or a NAME.opt beside it, as a script."""
+    data = path.read_bytes()
+    if not re.match(rb"\$MeshFormat\s+\S+ 1 ", data):  # the header of a binary mesh
+        data = decoded(data)[0].lstrip().encode()
+    if not data.startswith(b"$MeshFormat"):
+        raise InputError(f"This is not a gmsh mesh, the one kind that is read. {_SAVE_AGAIN}")
+    if not data[-256:].rstrip().rpartition(b"\n")[2].startswith(b"$End"):
+        raise InputError(f"The file is cut short. {_SAVE_AGAIN}")
     copy = scratch / "mesh.msh"
-    with path.open("rb") as source, copy.open("wb") as target:
-        start = source.read(256).removeprefix(codecs.BOM_UTF8).lstrip()
-        if not start.startswith(b"$MeshFormat"):
-            raise InputError(f"This is not a gmsh mesh, the one kind that is read. {_SAVE_AGAIN}")
-        target.write(start)
-        shutil.copyfileobj(source, target)
-        source.seek(max(0, source.tell() - 256), os.SEEK_SET)
-        if not source.read().rstrip().rpartition(b"\n")[2].startswith(b"$End"):
-            raise InputError(f"The file is cut short. {_SAVE_AGAIN}")
+    copy.write_bytes(data)
     return copy
 
 
@@ -151,7 +149,7 @@ def _group_name(dim: int, tag: int) -> str:
     try:
         return gmsh.model.getPhysicalName(dim, tag).strip()
     except UnicodeDecodeError as error:
-        return error.object.decode("cp1252", errors="replace").strip()
+        return decoded(error.object)[0].strip()
 
 
 def _indices(values: Any) -> Indices:
