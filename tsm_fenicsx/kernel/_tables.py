@@ -1,7 +1,7 @@
 """A cell's table of gradients as few C operations.
 
-Sums that several rows share are computed once. On quadrilaterals and bricks this finds sum
-factorisation, and it needs to know nothing of the cell.
+Sums that several rows share are computed once. On bricks that halves the operations, much as sum
+factorisation would, and it needs to know nothing of the cell.
 """
 
 from collections import defaultdict

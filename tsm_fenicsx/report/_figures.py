@@ -13,7 +13,7 @@ from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 from tsm_fenicsx._arrays import AXES, Floats
 from tsm_fenicsx.results._reader import StoredResult
 
-_FLAT = 0.15  # a body thinner than this, over its middle dimension, is drawn from above
+_FLAT = 0.25  # a body thinner than this, over its middle dimension, is drawn from above
 _MOST_FACES_WITH_EDGES = 5000
 _LABELS = {
     "f.mean": "⟨f⟩  (1 is intact)",
@@ -64,8 +64,8 @@ def field_map(result: StoredResult, grid: Any, name: str, time: float) -> Figure
 
     figure = Picture(figsize=(7, 6), layout="compressed")
     sizes = np.ptp(corners, axis=(0, 1))
-    draw = _from_above if sizes.min() <= _FLAT * np.median(sizes) else _in_space
-    patches = draw(figure, corners, np.asarray(values))
+    flat = sizes.min() <= _FLAT * np.median(sizes)
+    patches = (_from_above if flat else _in_space)(figure, corners, np.asarray(values))
     patches.set_cmap("viridis" if ".mean" in name else "magma")
     if len(faces) <= _MOST_FACES_WITH_EDGES:
         patches.set(edgecolor=(0.5, 0.5, 0.5, 0.5), linewidth=0.2)
@@ -74,7 +74,11 @@ def field_map(result: StoredResult, grid: Any, name: str, time: float) -> Figure
     # The scale is that of the whole body, whose worst cell may lie inside.
     low, high = float(grid[name].min()), float(grid[name].max())
     patches.set_clim(low, high if high > low else low + 1)
-    figure.colorbar(patches, label=_LABELS.get(name, name), pad=0.1 if draw is _in_space else 0.04)
+    width, height = np.delete(sizes, sizes.argmin())
+    side = "bottom" if flat and width > 2 * height else "right"
+    figure.colorbar(
+        patches, label=_LABELS.get(name, name), location=side, pad=0.05 if flat else 0.1
+    )
     _entitle(figure, result.summary["title"], f"{name} at time {time:g}")
     return figure
 
@@ -103,7 +107,9 @@ def _in_space(figure: Figure, corners: Floats, values: Floats) -> Any:
     axes: Any = figure.add_subplot(projection="3d", proj_type="ortho")
     axes.add_collection3d(patches)
     for axis, start, end in zip(AXES, low, high, strict=True):
-        axes.set(**{f"{axis}lim": (start, end), f"{axis}label": axis})
-        axes.locator_params(axis, nbins=max(1, round(5 * (end - start) / (high - low).max())))
+        share = (end - start) / (high - low).max()
+        getattr(axes, f"set_{axis}lim")(start, end)
+        getattr(axes, f"set_{axis}label")(axis, labelpad=15 * share)
+        axes.locator_params(axis, nbins=max(1, round(5 * share)))
     axes.set_box_aspect(high - low, zoom=0.85)
     return patches

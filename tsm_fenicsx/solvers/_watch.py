@@ -54,8 +54,8 @@ class Watch:
             if change > max(_COARSE * size, _NEGLIGIBLE_STATE):
                 found.append(
                     f"The time step is too long for the material: {name} changed by {change:.3g} "
-                    f"in one step, and reached {size:.3g} in all. Set solver.time_step to a tenth "
-                    f"of {self._schedule.time_step:.3g} or less, and check the viscosity's unit."
+                    f"in one step, and reached {size:.3g} in all. Set solver.time_step to "
+                    f"{self._schedule.time_step / 10:.2g} or less, and check the viscosity's unit."
                 )
         return found
 
