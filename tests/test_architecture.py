@@ -10,7 +10,7 @@ PACKAGE = ROOT / "tsm_fenicsx"
 LAYERS = [
     *("_arrays", "_errors", "_parallel", "_text"),
     *("laws", "uq", "case", "mesh", "taylor", "kernel", "solvers", "results", "report"),
-    *("_result", "_job", "_run", "__init__", "cli", "__main__"),
+    *("_result", "_doubts", "_job", "_run", "__init__", "cli", "__main__"),
 ]
 
 

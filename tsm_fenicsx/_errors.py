@@ -52,4 +52,6 @@ def choices(given: str, known: Iterable[str]) -> str:
 
 
 def coordinates(point: Iterable[float]) -> str:
-    return "(" + ", ".join(f"{value + 0.0:.5g}" for value in point) + ")"
+    """With four decimals at least, since a small body may lie far from the origin."""
+    shown = (f"{x + 0.0:.5g}" if abs(x) < 10 else f"{round(x, 4):.15g}" for x in map(float, point))
+    return f"({', '.join(shown)})"

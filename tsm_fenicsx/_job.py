@@ -15,12 +15,13 @@ from mpi4py import MPI
 import dolfinx
 from petsc4py import PETSc
 
+from tsm_fenicsx._doubts import curve_doubts, mesh_doubts, support_doubts
 from tsm_fenicsx._errors import RunError, choices, refuse
 from tsm_fenicsx.case._case import Case
 from tsm_fenicsx.case._scatter import scatter_warnings, variables_of
 from tsm_fenicsx.mesh._gmsh import read_msh
 from tsm_fenicsx.report._words import counted
-from tsm_fenicsx.results._folder import check_folder, clear_folder
+from tsm_fenicsx.results._folder import check_folder, check_not_the_input, clear_folder, sole_writer
 from tsm_fenicsx.results._probes import Probes
 from tsm_fenicsx.results._writer import ResultWriter
 from tsm_fenicsx.solvers._frame import Frame
@@ -39,11 +40,14 @@ class Job:
         self._case, self._folder, self._overwrite = case, folder, overwrite
         self._lines = [line.name for line in case._file.output.line]
         check_folder(folder, self._lines, overwrite)
+        check_not_the_input(folder, case._path, case._toml())
+        self._lock = contextlib.ExitStack()
+        self._writes = False
 
         problems: list[str] = []
         self.mesh = read_msh(case._mesh_path)
         self.model = build_model(case._file, self.mesh, problems)
-        probes = Probes(case._file, self.mesh, self.model, problems)
+        probes = Probes(case._file, self.mesh, problems)
         fields = self._stored_fields(problems)
         refuse(problems, case._source)
 
@@ -51,6 +55,7 @@ class Job:
         self._writer = ResultWriter(folder, self.mesh, probes, basis, fields)
         self._warnings: list[str] = []
         self._warn([*case._warnings, *scatter_warnings(case._file), *probes.warnings])
+        self._warn([*mesh_doubts(self.mesh), *support_doubts(case._file, self.mesh)])
 
     def start(self, schedule: Schedule, ranks: int) -> None:
         case = self._case._file
@@ -66,8 +71,11 @@ class Job:
             "time_step": schedule.time_step,
             "critical_time_step": schedule.critical_step,
         }
+        self._warn(list(curve_doubts(case, schedule)))
         with self._writing():
+            self._lock.enter_context(sole_writer(self._folder))
             clear_folder(self._folder, self._lines, self._overwrite)
+            self._writes = True
             self._writer.start(
                 self._case._toml(),
                 title=case.title,
@@ -103,8 +111,12 @@ class Job:
     def abandon(self, error: BaseException) -> None:
         """If even this cannot be written, the summary still says that the run is not complete."""
         state = "interrupted" if isinstance(error, KeyboardInterrupt) else "failed"
-        with contextlib.suppress(OSError):
-            self._writer.index(state=state, error=str(error))
+        if self._writes:
+            with contextlib.suppress(OSError):
+                self._writer.index(state=state, error=str(error))
+
+    def release(self) -> None:
+        self._lock.close()
 
     def _stored_fields(self, problems: list[str]) -> list[str]:
         known, wanted = ["u", *self.model.fields_at_rest], self._case._file.output.fields

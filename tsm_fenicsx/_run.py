@@ -42,8 +42,8 @@ def run(
 
     model = comm.bcast(job and job.model)
     solver = ExplicitSolver(case._file, model, Partition(comm, job.mesh if job else None))
-    on_job(lambda job: job.start(solver.schedule, comm.size))
     try:
+        on_job(lambda job: job.start(solver.schedule, comm.size))
         for frame in solver.frames(report):
             on_job(partial(Job.add, frame=frame))
         warnings = solver.watch.warnings()
@@ -52,4 +52,8 @@ def run(
         if job:
             job.abandon(error)
         raise
-    return comm.bcast(on_root(comm, lambda: Result.open(folder)))
+    else:
+        return comm.bcast(on_root(comm, lambda: Result.open(folder)))
+    finally:
+        if job:
+            job.release()

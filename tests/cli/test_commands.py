@@ -101,6 +101,14 @@ def test_a_signal_stops_the_run_and_keeps_its_frames(number, ranks, block, tmp_p
     assert tsm.Result.open(tmp_path / "out").summary["state"] == "interrupted"
 
 
+def test_a_reader_that_leaves_does_not_end_the_run(block, tmp_path):
+    words = command("run", case_file(tmp_path / "a.toml", block), "--out", tmp_path / "out")
+    with subprocess.Popen(words, stdout=subprocess.PIPE, stderr=subprocess.STDOUT) as process:
+        process.stdout.close()
+    assert process.returncode == 0
+    assert tsm.Result.open(tmp_path / "out").summary["state"] == "complete"
+
+
 def test_a_terminal_gets_a_bar(tmp_path):
     short = "--set=solver.end_time=0.02", "--set=output.frames=2"
     screen, device = pty.openpty()

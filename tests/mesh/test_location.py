@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import pyvista
@@ -59,3 +61,23 @@ def test_a_line_leaves_out_the_hole():
     assert len(segments) == 22
     assert (segments[0].start, segments[-1].end) == pytest.approx((0.06, 0.15))
     assert locator.point(np.array([0.03, 0.03, 0.003])) is None
+
+
+@pytest.mark.parametrize("angle", np.radians([10, 45, 77]))
+def test_the_true_surface_of_a_coarse_cylinder_is_within_reach(angle, tmp_path):
+    mesh = read_msh(box_mesh(tmp_path / "a.msh", cells=(2, 3, 4), size=(1, 1, 3)))
+    radius, around, z = (mesh.points * [1, np.pi / 2, 1] + [1, 0, 0]).T
+    tube = replace(mesh, points=np.c_[radius * np.cos(around), radius * np.sin(around), z])
+    start = 2 * np.array([np.cos(angle), np.sin(angle), 0])
+    locator = Locator(tube)
+
+    assert 0.05 < locator.point(start).outside < 0.15
+    segments = locator.line(start - np.array([0, 0, 1]), start + np.array([0, 0, 4]))
+    assert [s.start for s in segments] == pytest.approx([1, 1.75, 2.5, 3.25])
+    assert segments[-1].end == pytest.approx(4)
+
+
+def test_a_line_ends_where_it_leaves_the_body(tmp_path):
+    locator = Locator(read_msh(box_mesh(tmp_path / "a.msh", "tetrahedron", jitter=0.2)))
+    segments = locator.line(np.array([-0.01, 0.4, 0.6]), np.array([1.02, 0.4, 0.6]))
+    assert (segments[0].start, segments[-1].end) == pytest.approx((0.01, 1.01))

@@ -43,3 +43,8 @@ def test_pictures_of_every_cell_kind_with_any_title(kind, tmp_path):
     for path in paths[:2]:
         coloured = np.ptp(matplotlib.image.imread(path)[..., :3], axis=2) > 0.05
         assert coloured.mean() > 0.1
+
+
+def test_a_deterministic_run_has_no_maps_of_scatter(block, tmp_path):
+    paths = write_pictures(solve(block | {"uq": {"order": 0}}, tmp_path)._stored)
+    assert {path.stem for path in paths} == {"f.mean", "stress.mean.norm", "reactions"}

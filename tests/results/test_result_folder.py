@@ -114,7 +114,7 @@ def test_fewer_fields(block, tmp_path):
     assert set(stored_terms(tmp_path / "some", 1)) == {"time", "f"}
 
     block["output"]["fields"] = False
-    assert set(solve(block, tmp_path / "none").history) >= {"bottom.Fy", "pull.Fx"}
+    assert set(solve(block, tmp_path / "none").history) >= {"bottom.Fy", "top.Fx"}
     assert not list((tmp_path / "none").glob("fields*"))
 
 
@@ -134,6 +134,27 @@ def test_a_result_is_replaced_only_when_asked_and_only_by_a_valid_case(block, tm
     left = sorted(path.name for path in (tmp_path / "fields").iterdir())
     assert left == ["000000.vtu", "000001.vtu", "notes.txt"]
     assert not (tmp_path / "lines").exists()
+
+
+def test_a_results_own_case_is_not_rewritten_when_it_is_the_input(block, tmp_path):
+    solve(block, tmp_path)
+    stored = tmp_path / "case.toml"
+    tsm.run(tsm.Case.load(stored), tmp_path, overwrite=True)
+    stored.write_text("# my notes\n" + stored.read_text())
+    before = contents(tmp_path)
+    with pytest.raises(tsm.InputError, match="is the input"):
+        tsm.run(tsm.Case.load(stored), tmp_path, overwrite=True)
+    assert contents(tmp_path) == before
+
+
+def test_a_folder_has_one_writer_at_a_time(block, tmp_path):
+    def second_run(_):
+        before = contents(tmp_path)
+        with pytest.raises(tsm.InputError, match="Another run is writing"):
+            tsm.run(tsm.Case(**block), tmp_path, overwrite=True)
+        assert contents(tmp_path) == before
+
+    assert len(tsm.run(tsm.Case(**block), tmp_path, progress=second_run).times) == 4
 
 
 @pytest.mark.parametrize("name", ["case.toml", "summary.json", "lines/across.csv", "terms"])

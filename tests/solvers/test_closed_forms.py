@@ -103,7 +103,8 @@ def test_a_wave_in_a_bar_arrives_on_time(kind, mass_scaling, tmp_path):
     assert error((u.at(stiffness=0.5) - u.mean) / 0.5, 0.8 / 2 * slope(travelled - 0.8)) < 0.03
     # A table has no acceleration, so the support feels the stress in the first cell's middle.
     assert error(result.history["left.Fx"].mean, young * area * slope(travelled - 0.0025)) < 0.01
-    assert result.summary["warnings"] == []
+    warnings = result.summary["warnings"]
+    assert ["solver.mass_scaling" in each for each in warnings] == [True] * (mass_scaling > 1)
 
 
 @pytest.mark.parametrize("kind", KINDS)

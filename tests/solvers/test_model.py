@@ -57,3 +57,29 @@ def test_doubtful_input_draws_warnings(block, tmp_path, caplog):
     assert "lognormal" in sign
     assert "outside the mesh" in outside
     assert caplog.messages == [sign, outside]
+
+
+def test_a_side_that_only_touches_a_support_draws_a_warning(block, tmp_path):
+    block["output"]["reactions"] = ["left", "top"]
+    block["material"] = [SECOND]
+    (warning,) = solve(block, tmp_path).summary["warnings"]
+    assert "No displacement is prescribed on 'left' itself" in warning
+
+
+def test_the_peak_of_a_roller_is_along_its_own_axis(block, tmp_path):
+    block["displacement"].append({"on": "back", "z": 0.0})
+    block["material"], block["output"]["reactions"] = [SECOND], ["back"]
+    result = solve(block, tmp_path)
+    assert abs(result.history["back.Fy"].mean).max() > abs(result.history["back.Fz"].mean).max()
+    assert [peak["name"] for peak in result.summary["headline"]["peak_forces"]] == ["back.Fz"]
+
+
+def test_a_displacement_that_is_named_like_a_region(block, tmp_path):
+    expected = solve(block, tmp_path / "plain").history["top.Fy"].mean
+    del block["output"]["reactions"]
+    block["displacement"][1] |= {"name": "top", "on": {"y": 1.0}}
+    assert solve(block, tmp_path / "same").history["top.Fy"].mean.tolist() == expected.tolist()
+
+    block["displacement"][1]["name"] = "left"
+    with pytest.raises(tsm.InputError, match="Rename the displacement"):
+        solve(block, tmp_path / "other")

@@ -22,7 +22,7 @@ class Case:
     """
 
     def __init__(self, **tables: Any) -> None:
-        self._adopt(_plain(tables), folder=Path(), source="The case", warnings=[])
+        self._adopt(_plain(tables), path=None, warnings=[])
 
     @classmethod
     def load(cls, path: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> Self:
@@ -32,15 +32,15 @@ class Case:
         for key, value in (overrides or {}).items():
             override(tables, key, _plain(value))
         case = cls.__new__(cls)
-        case._adopt(_plain(tables), folder=path.parent, source=str(path), warnings=warnings)
+        case._adopt(_plain(tables), path, warnings)
         return case
 
     def __repr__(self) -> str:
         return f"Case({', '.join(f'{key}={value!r}' for key, value in self._tables.items())})"
 
-    def _adopt(
-        self, tables: dict[str, Any], folder: Path, source: str, warnings: list[str]
-    ) -> None:
+    def _adopt(self, tables: dict[str, Any], path: Path | None, warnings: list[str]) -> None:
+        folder, source = (path.parent, str(path)) if path else (Path(), "The case")
+        self._path = path.absolute() if path else None
         self._file = validated(tables, source)
         self._source, self._warnings = source, warnings
         self._mesh_path = existing_spelling(folder.absolute(), self._file.mesh.file)

@@ -22,6 +22,10 @@ class Polyline:
     times: tuple[float, ...]
     factors: tuple[float, ...]
 
+    @property
+    def peak(self) -> float:
+        return max(map(abs, self.factors))
+
     def value(self, time: Floats) -> Floats:
         return np.interp(time, self.times, self.factors)
 
@@ -41,6 +45,7 @@ class SmoothStep:
     """From 0 to 1, with no velocity and no acceleration at either end."""
 
     end_time: float
+    peak = 1.0
 
     def value(self, time: Floats) -> Floats:
         s = time / self.end_time

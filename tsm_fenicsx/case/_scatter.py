@@ -67,6 +67,24 @@ def scatter_problems(case: CaseFile) -> list[str]:
 
 
 def scatter_warnings(case: CaseFile) -> list[str]:
+    return [*_sign_changes(case), *_idle_variables(case)]
+
+
+def _idle_variables(case: CaseFile) -> list[str]:
+    parameters = [each for m in case.material for each in scaled_parameters(case, m).values()]
+    active = {index for each in parameters if each.value for index in each.variables}
+    for load in case.displacement:
+        if any(load.values.values()):
+            active.update(load_variables(case, load.name))
+    return [
+        f"The variable {entry.name!r} has no effect, since what it multiplies is zero. "
+        "Check its `scales`."
+        for index, entry in enumerate(case.random)
+        if index not in active
+    ]
+
+
+def _sign_changes(case: CaseFile) -> list[str]:
     loads = {load.name for load in case.displacement}
     return [
         f"The variable {variable.name!r} makes a material parameter change its sign with a "

@@ -1,7 +1,6 @@
 """What the commands do, and how they end. Only rank 0 speaks."""
 
 import argparse
-import re
 import sys
 import traceback
 from typing import Any
@@ -12,6 +11,7 @@ import tsm_fenicsx as tsm
 from tsm_fenicsx._errors import InputError, RunError
 from tsm_fenicsx._parallel import on_root, together
 from tsm_fenicsx.case._overrides import parse_setting
+from tsm_fenicsx.cli._output import write_line
 from tsm_fenicsx.cli._progress import run_progress
 
 _WORLD = MPI.COMM_WORLD
@@ -67,8 +67,7 @@ def _draw(result: "tsm.Result") -> None:
 
 def _say(text: str, stream: Any) -> None:
     if _WORLD.rank == 0:
-        # A title or a name must not be able to steer the terminal.
-        print(re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", text), file=stream, flush=True)
+        write_line(text, stream)
 
 
 def _end_all_ranks() -> None:

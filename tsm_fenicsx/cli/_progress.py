@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 
+from tsm_fenicsx.cli._output import write_line
 from tsm_fenicsx.report._words import duration
 
 _SECONDS_BETWEEN_LINES = 30
@@ -64,7 +65,7 @@ class _Display(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         prefix = "warning: " if record.levelno >= logging.WARNING else ""
-        print(prefix + record.getMessage(), file=sys.stderr, flush=True)
+        write_line(prefix + record.getMessage(), sys.stderr)
 
     def show(self, done: float) -> None:
         now = time.monotonic()
@@ -80,5 +81,5 @@ class _Display(logging.Handler):
         elif (line := int(done * _LINES_AT_LEAST + 1e-9)) > self._lines or (
             now > self._shown_at + _SECONDS_BETWEEN_LINES
         ):
-            print(f"{done:4.0%}  {times}", file=sys.stderr, flush=True)
+            write_line(f"{done:4.0%}  {times}", sys.stderr)
             self._lines, self._shown_at = line, now

@@ -2,6 +2,7 @@
 
 import contextlib
 import re
+import signal
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -57,6 +58,9 @@ def _own_model() -> Iterator[None]:
         else:
             gmsh.initialize(readConfigFiles=False, interruptible=False)
             undo.callback(gmsh.finalize)
+            # gmsh has just made a closed pipe fatal. Only the main thread can undo that.
+            with contextlib.suppress(ValueError, TypeError):
+                signal.signal(signal.SIGPIPE, signal.getsignal(signal.SIGPIPE))
         for option, value in (("General.Terminal", 0), ("General.AbortOnError", 2)):
             undo.callback(gmsh.option.setNumber, option, gmsh.option.getNumber(option))
             gmsh.option.setNumber(option, value)

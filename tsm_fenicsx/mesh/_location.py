@@ -5,7 +5,7 @@ number of ranks has no say in it.
 """
 
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import groupby, pairwise
 
 import numpy as np
 
@@ -13,10 +13,11 @@ from tsm_fenicsx._arrays import Floats, Indices
 from tsm_fenicsx.mesh._cells import facet_planes
 from tsm_fenicsx.mesh._mesh import Mesh
 
-# All three are fractions of a cell.
+# These are fractions of a cell.
 _ON_THE_FACE = 1e-8
 ROUNDING = 1e-4  # what typed coordinates may be off by
-_REACH = 0.05  # flat facets cut this much off a curved boundary
+_REACH = 0.15  # coarse flat facets cut this much off a curved boundary
+_GRAZING = 0.5  # a line that stays within reach for longer follows the boundary
 
 _NEWTON_STEPS = 20
 
@@ -46,24 +47,39 @@ class Locator:
         self._high = corners.max(axis=1) + _REACH * self._sizes[:, None]
 
     def point(self, at: Floats) -> Location | None:
-        return self._among(np.arange(len(self._sizes)), at, _REACH)
+        return self._among(np.arange(len(self._sizes)), at)
 
     def line(self, start: Floats, end: Floats) -> list[Segment]:
         """Parts outside the body are left out."""
         length = float(np.linalg.norm(end - start))
         direction = (end - start) / length
         cells, breaks = self._crossings(start, direction, length)
+        spans = [
+            Segment(before, after, found)
+            for before, after in pairwise(breaks)
+            if (found := self._among(cells, start + (before + after) / 2 * direction))
+        ]
         pieces: list[tuple[int, float, float]] = []
-        for before, after in pairwise(breaks):
-            if found := self._among(cells, start + (before + after) / 2 * direction, ROUNDING):
-                if pieces and (pieces[-1][0], pieces[-1][2]) == (found.cell, before):
-                    before = pieces.pop()[1]
-                pieces.append((found.cell, before, after))
+        for span in self._without_exits(spans):
+            cell, before = span.middle.cell, span.start
+            if pieces and (pieces[-1][0], pieces[-1][2]) == (cell, before):
+                before = pieces.pop()[1]
+            pieces.append((cell, before, span.end))
         segments = []
         for cell, before, after in pieces:
             middle = start + (before + after) / 2 * direction
             segments.append(Segment(before, after, self._pulled_back(np.array([cell]), middle)[0]))
         return segments
+
+    def _without_exits(self, spans: list[Segment]) -> list[Segment]:
+        """Drops what is just outside the body, unless the line follows the boundary there."""
+        kept = []
+        for outside, group in groupby(spans, key=lambda span: span.middle.outside > ROUNDING):
+            run = list(group)
+            in_cells = sum((span.end - span.start) / self._sizes[span.middle.cell] for span in run)
+            if not outside or in_cells > _GRAZING:
+                kept += run
+        return kept
 
     def _crossings(self, start: Floats, way: Floats, length: float) -> tuple[Indices, list[float]]:
         """The cells near a line, and the distances at which it meets the planes of their facets."""
@@ -82,12 +98,12 @@ class Locator:
                 breaks.append(float(distance))
         return cells, [*breaks, length]
 
-    def _among(self, cells: Indices, at: Floats, reach: float) -> Location | None:
+    def _among(self, cells: Indices, at: Floats) -> Location | None:
         cells = cells[((self._low[cells] <= at) & (at <= self._high[cells])).all(axis=1)]
         if not len(cells):
             return None
         best = min(self._pulled_back(cells, at), key=lambda it: max(it.outside, _ON_THE_FACE))
-        return best if best.outside <= reach else None
+        return best if best.outside <= _REACH else None
 
     def _pulled_back(self, cells: Indices, at: Floats) -> list[Location]:
         kind = self._mesh.kind

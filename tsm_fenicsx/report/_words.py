@@ -23,6 +23,8 @@ def summary_text(result: StoredResult) -> str:
         rows.append(
             ("Worst damage", f"{_figure(damage, random)} at time {damage['time']:g}, {where}")
         )
+    if rows:
+        rows.append(("", f"(the extremes among {counted(len(result.times), 'frame')})"))
     rows += [("Method", _method(summary["run"])), ("Run", _outcome(result))]
     rows += [("Warning", textwrap.fill(warning, 80)) for warning in summary["warnings"]]
     files = [layout.HISTORY, *map(layout.line_file, summary["lines"])]

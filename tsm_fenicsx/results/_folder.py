@@ -1,8 +1,9 @@
 """Takes a folder for a new result. Only an earlier result's own files are ever removed."""
 
 import contextlib
+import fcntl
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from tsm_fenicsx._errors import InputError
@@ -31,6 +32,36 @@ def check_folder(folder: Path, lines: Iterable[str], overwrite: bool) -> list[Pa
             "--overwrite. Move it, or choose another folder."
         )
     return earlier
+
+
+def check_not_the_input(folder: Path, case_file: Path | None, case_toml: str) -> None:
+    """A result's own case may run again into its folder, as long as that leaves it as it is."""
+    stored = folder / layout.CASE
+    with contextlib.suppress(OSError):
+        if case_file and stored.samefile(case_file) and stored.read_bytes() != case_toml.encode():
+            raise InputError(
+                f"{stored} is the input, and the result would replace it with another text. "
+                "Copy it out of the folder first, or choose another folder."
+            )
+
+
+@contextlib.contextmanager
+def sole_writer(folder: Path) -> Iterator[None]:
+    """Locks the folder itself, so that no lock is left behind, however the process ends."""
+    folder.mkdir(parents=True, exist_ok=True)
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError(
+                f"Another run is writing to {folder}. Wait for it, or choose another folder."
+            ) from None
+        except OSError:
+            pass  # some network file systems have no locks
+        yield
+    finally:
+        os.close(descriptor)
 
 
 def clear_folder(folder: Path, lines: Iterable[str], overwrite: bool) -> None:

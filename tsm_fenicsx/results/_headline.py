@@ -6,19 +6,21 @@ import numpy as np
 
 from tsm_fenicsx._arrays import AXES, Floats
 from tsm_fenicsx.mesh._mesh import Mesh
+from tsm_fenicsx.results._supports import Support
 
 # Values this close count as equal and the first is named, so that rounding has no say.
 _TIE = 1e-9
 
 
 class Headline:
-    def __init__(self, mesh: Mesh) -> None:
-        self._mesh = mesh
+    def __init__(self, mesh: Mesh, supports: dict[str, Support]) -> None:
+        self._mesh, self._supports = mesh, supports
         self._peaks: dict[str, dict[str, Any]] = {}
         self._damage: dict[str, Any] | None = None
 
     def see_reaction(self, time: float, support: str, mean: Floats, std: Floats) -> None:
-        axis = _first_largest(np.abs(mean))
+        axes = self._supports[support].own_axes or list(range(len(mean)))
+        axis = axes[_first_largest(np.abs(mean[axes]))]
         peak = self._peaks.get(support)
         if peak is None or abs(mean[axis]) > abs(peak["mean"]) * (1 + _TIE):
             self._peaks[support] = {

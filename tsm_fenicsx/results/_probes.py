@@ -2,15 +2,16 @@
 
 import numpy as np
 
-from tsm_fenicsx._arrays import AXES, SYMMETRIC_NAMES, Floats, Indices
+from tsm_fenicsx._arrays import AXES, SYMMETRIC_NAMES, Floats
 from tsm_fenicsx._errors import InputError, coordinates, noting
 from tsm_fenicsx.case._schema import CaseFile, LineTable, PointTable
-from tsm_fenicsx.case._values import Regions, Selector
 from tsm_fenicsx.mesh._location import ROUNDING, Location, Locator
 from tsm_fenicsx.mesh._mesh import Mesh
-from tsm_fenicsx.mesh._selection import extent, position, select_nodes
+from tsm_fenicsx.mesh._selection import extent, position
+from tsm_fenicsx.results._supports import Support, support_at, support_names, support_nodes
 from tsm_fenicsx.solvers._frame import Frame
-from tsm_fenicsx.solvers._model import NONE, Model
+
+_MOSTLY_OUTSIDE = 0.25  # of a line's length
 
 
 class Samples:
@@ -45,25 +46,34 @@ class Line(Samples):
             "distance": distance,
             **dict(zip(AXES, middles.T, strict=True)),
         }
+        self.warnings = []
+        if (outside := max(segment.middle.outside for segment in segments)) > 10 * ROUNDING:
+            self.warnings.append(
+                f"The line {entry.name!r} runs outside the mesh, by up to {outside:.1%} of a cell. "
+                "There it reports the nearest cells."
+            )
+        if (inside := np.diff(limits).sum() / length) < _MOSTLY_OUTSIDE:
+            self.warnings.append(
+                f"Only {inside:.1%} of the line {entry.name!r} lies in the body. {extent(mesh)} "
+                "Check `from` and `to`."
+            )
 
 
 class Probes:
     """Fit for use only if nothing was added to `problems`."""
 
-    def __init__(self, case: CaseFile, mesh: Mesh, model: Model, problems: list[str]) -> None:
+    def __init__(self, case: CaseFile, mesh: Mesh, problems: list[str]) -> None:
         self.warnings: list[str] = []
-        self.supports: dict[str, Indices] = {}
+        self.supports: dict[str, Support] = {}
         self.points: dict[str, Samples] = {}
         self.lines: dict[str, Line] = {}
-        sound_model = not problems
-        for name, on in _reactions(case, mesh).items():
-            with noting(problems if case.output.reactions else [], "output.reactions"):
-                self.supports[name] = select_nodes(mesh, on)
-                if sound_model and (model.driven_by[self.supports[name]] == NONE).all():
-                    raise InputError(
-                        f"No displacement is prescribed on {name!r}, so it has no reaction. "
-                        "Name a region that is held or driven."
-                    )
+        sound_loads = not problems
+        # A fault in a default reaction is one in its displacement, and has been noted there.
+        for name in support_names(case) if sound_loads or case.output.reactions else []:
+            with noting(problems, "output.reactions"):
+                nodes = support_nodes(case, mesh, name)
+                if sound_loads:
+                    self._add_support(name, support_at(case, mesh, name, nodes))
         locator = Locator(mesh)
         for index, point in enumerate(case.output.point):
             with noting(problems, f"output.point.{index}"):
@@ -71,10 +81,20 @@ class Probes:
         for index, line in enumerate(case.output.line):
             with noting(problems, f"output.line.{index}"):
                 self.lines[line.name] = Line(mesh, locator, line)
+                self.warnings += self.lines[line.name].warnings
 
     def reactions(self, frame: Frame) -> dict[str, Floats]:
         """Each support's force as (term, axis)."""
-        return {name: frame.support_forces[:, at].sum(axis=1) for name, at in self.supports.items()}
+        forces = frame.support_forces
+        return {name: forces[:, each.nodes].sum(axis=1) for name, each in self.supports.items()}
+
+    def _add_support(self, name: str, support: Support) -> None:
+        self.supports[name] = support
+        if not support.own_axes:
+            self.warnings.append(
+                f"No displacement is prescribed on {name!r} itself. Its reaction is only that of "
+                "the nodes that it shares with a support. Name a region that is held or driven."
+            )
 
     def _locate(self, mesh: Mesh, locator: Locator, point: PointTable) -> Location:
         if not (found := locator.point(position(mesh, point.at))):
@@ -97,16 +117,3 @@ def component_names(field: str, size: int) -> list[str]:
     if field in ("u", "F"):
         return [field + axis for axis in AXES[:size]]
     return [("s" if field == "stress" else f"{field}_") + name for name in SYMMETRIC_NAMES]
-
-
-def _reactions(case: CaseFile, mesh: Mesh) -> dict[str, Selector]:
-    """By default, every support that has a name. A region's name goes before a load's."""
-    named: dict[str, Selector] = {}
-    for load in case.displacement:
-        if load.name and load.name not in mesh.regions:
-            named[load.name] = load.on
-        elif isinstance(load.on, Regions):
-            named |= {name: Regions((name,)) for name in load.on.names}
-    if case.output.reactions is None:
-        return named
-    return {name: named.get(name, Regions((name,))) for name in case.output.reactions}

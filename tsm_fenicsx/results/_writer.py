@@ -30,7 +30,7 @@ class ResultWriter:
         self._folder, self._mesh, self._probes = folder, mesh, probes
         self._basis, self._fields = basis, fields
         self._field_files = FieldFiles(folder, mesh) if fields else None
-        self._headline = Headline(mesh)
+        self._headline = Headline(mesh, probes.supports)
         self._times: list[float] = []
         self._summary: dict[str, Any] = {}
         self._indexed_at = 0.0

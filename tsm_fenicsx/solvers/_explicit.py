@@ -72,7 +72,7 @@ class ExplicitSolver:
                 f"The solution diverged before time {now:g}. Check the units of the material and "
                 f"the loads, or set a solver.time_step below {self.schedule.time_step:.3g}."
             )
-        self.watch.observe(internal, fields)
+        self.watch.observe(now, internal, fields)
         curves = [load.curve for load in self._model.loads]
         rates = [curve.acceleration(now) + self._damping * curve.velocity(now) for curve in curves]
         support_forces = self._motion.support_forces(internal, np.array(rates))

@@ -57,8 +57,8 @@ def schedule_of(case: CaseFile, critical_step: float) -> Schedule:
         raise InputError(
             f"solver.time_step: {longest:g} is unstable, as the critical step of this mesh and "
             f"material is {critical_step:.3g}. Set it to {_AUTOMATIC * critical_step:.3g}, "
-            "or leave it out to have it chosen. For a slow load, "
-            f"mass_scaling = {scaling:.3g} would also do."
+            "or leave it out to have it chosen. "
+            f"mass_scaling = {scaling:.3g} would make it stable too, but adds forces of its own."
         )
     return schedule
 

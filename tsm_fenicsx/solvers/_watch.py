@@ -11,47 +11,82 @@ from tsm_fenicsx.case._schema import CaseFile
 from tsm_fenicsx.solvers._engine import Engine
 from tsm_fenicsx.solvers._time_step import Schedule
 
-# Forward Euler is off by about half the largest step's change, so this allows 2 %.
-_COARSE = 0.04
-_NEGLIGIBLE_STATE = 1e-6
-# Vibration matters from 1 % of the displacement's scatter, and energies are squares.
-_NOTICEABLE = 0.01**2
+_NOTICEABLE_FORCE = 0.02
+_NOTICEABLE_VIBRATION = 0.01**2  # 1 % of the scatter, and energies are squares
+_COARSE = 0.04  # forward Euler is off by about half the largest step's change
+_NEGLIGIBLE_CHANGE = 1e-3  # of the state in one step
+_AT_REST = 1e-6  # of the largest prescribed displacement
+_SLOW = 0.01  # kinetic over elastic energy
+_GROWN = 10.0  # kinetic energy of a higher term over that of term 0
 _DECAYS_IN_A_FRAME = 10
 
 
 class Watch:
+    """Looks at each frame. Every method is collective."""
+
     def __init__(self, case: CaseFile, engine: Engine, schedule: Schedule) -> None:
-        self._engine, self._schedule, self._damping = engine, schedule, case.solver.damping
+        self._engine, self._schedule, self._solver = engine, schedule, case.solver
         self._comm = engine.partition.comm
         self._reach = engine.model.directions.reach(entry.std for entry in case.random)
+        self._stroke = max(
+            np.abs(load.amplitude[:, 0]).max() * load.curve.peak for load in engine.model.loads
+        )
         self._largest_field: dict[str, float] = {}
         self._most_kinetic = self._most_elastic = self._most_ringing = 0.0
+        self._most_internal = self._most_added = 0.0
         self._lowest_frequency = np.inf
 
-    def observe(self, internal_force: Floats, fields: Mapping[str, Floats]) -> None:
+    def observe(self, now: float, internal_force: Floats, fields: Mapping[str, Floats]) -> None:
         for name, slots in fields.items():
             largest = np.abs(slots[:, 0]).max(initial=self._largest_field.get(name, 0.0))
             self._largest_field[name] = float(largest)
-        motion = self._engine.motion
+        motion, total = self._engine.motion, self._comm.allreduce
         mass, u = motion.mass[:, 0], motion.u.owned[:, 0]
-        kinetic = self._comm.allreduce(np.einsum("n,nsi->s", mass, motion.v**2)) / 2
-        elastic = self._comm.allreduce((u * internal_force[:, 0]).sum()) / 2
+        size = np.sqrt(total((mass @ u**2).sum()))
+        if not size > _AT_REST * self._stroke * np.sqrt(total(mass.sum())):
+            return
+        kinetic = total(np.einsum("n,nsi->s", mass, motion.v**2)) / 2
+        elastic = total((u * internal_force[:, 0]).sum()) / 2
         self._most_kinetic = max(self._most_kinetic, kinetic[0])
         self._most_elastic = max(self._most_elastic, elastic)
         self._most_ringing = (kinetic * self._reach**2)[1:].max(initial=self._most_ringing)
         if elastic > 0:  # Rayleigh's quotient
-            frequency = np.sqrt(2 * elastic / self._comm.allreduce((mass @ u**2).sum()))
-            self._lowest_frequency = min(self._lowest_frequency, frequency)
+            self._lowest_frequency = min(self._lowest_frequency, np.sqrt(2 * elastic) / size)
+        # Along u, a force counts as much as it does in the reaction.
+        added = total((u * self._added_force(now, internal_force)).sum())
+        self._most_added = max(self._most_added, abs(added) / size)
+        self._most_internal = max(self._most_internal, 2 * elastic / size)
 
     def warnings(self) -> list[str]:
-        return [*self._coarse_steps(), *self._ringing()]
+        return [*self._coarse_steps(), *self._added_forces(), *self._ringing()]
+
+    def _added_force(self, now: float, internal: Floats) -> Floats:
+        """Term 0 of c M v, and of the part of M a that is due to mass scaling."""
+        motion, curves = self._engine.motion, [load.curve for load in self._engine.model.loads]
+        damping, added_mass = self._solver.damping, 1 - 1 / self._solver.mass_scaling
+        rates = [damping * c.velocity(now) + added_mass * c.acceleration(now) for c in curves]
+        on_driven = motion.support_forces(np.zeros_like(internal), np.array(rates))[:, 0]
+        drag = damping * motion.mass[:, :1] * motion.v[:, 0]
+        inertia = -internal[:, 0] - drag
+        return np.where(motion.free, drag + added_mass * inertia, on_driven)
+
+    def _added_forces(self) -> list[str]:
+        if self._most_added <= _NOTICEABLE_FORCE * self._most_internal:
+            return []
+        used = {"damping": self._solver.damping > 0, "mass_scaling": self._solver.mass_scaling != 1}
+        keys = " and ".join(f"solver.{key}" for key in used if used[key])
+        share = self._most_added / (self._most_added + self._most_internal)
+        return [
+            f"About {share:.0%} of the force is due to {keys}. Unless that is meant, lower "
+            f"{'them' if all(used.values()) else 'it'} until the result no longer changes."
+        ]
 
     def _coarse_steps(self) -> list[str]:
         found = []
         for name, local_change in self._engine.largest_state_changes().items():
             change = self._comm.allreduce(local_change, MPI.MAX)
             size = self._comm.allreduce(self._largest_field[name], MPI.MAX)
-            if change > max(_COARSE * size, _NEGLIGIBLE_STATE):
+            if change > max(_COARSE * size, _NEGLIGIBLE_CHANGE):
                 found.append(
                     f"The time step is too long for the material: {name} changed by {change:.3g} "
                     f"in one step, and reached {size:.3g} in all. Set solver.time_step to "
@@ -60,15 +95,22 @@ class Watch:
         return found
 
     def _ringing(self) -> list[str]:
-        """No real scatter has more kinetic energy than the motion itself ever had."""
-        floor = _NOTICEABLE * self._most_elastic * self._reach[1:].max(initial=0.0) ** 2
-        if self._most_ringing <= max(self._most_kinetic, floor):
+        """No real scatter has more kinetic energy than the motion itself ever had.
+
+        Under a slow load far less is too much, since its scatter should hold no vibration at all.
+        """
+        variance = self._reach[1:].max(initial=0.0) ** 2
+        slow = self._most_kinetic < _SLOW * self._most_elastic
+        allowed = self._most_kinetic * (min(1.0, _GROWN * variance) if slow else 1.0)
+        if self._most_ringing <= max(
+            allowed, _NOTICEABLE_VIBRATION * variance * self._most_elastic
+        ):
             return []
         frame = self._schedule.end_time / self._schedule.frames
         cure = min(2 * _DECAYS_IN_A_FRAME / frame, self._lowest_frequency)
         return [
-            "The higher terms ring, so the standard deviations are too large: the scatter shifts "
-            "the natural frequencies, and a free vibration then grows without bound in them. For "
-            f"a slow load set solver.damping = {max(cure, 2 * self._damping):.2g}. For a wave "
+            "The higher terms ring, so the standard deviations may be far off: the scatter shifts "
+            "the natural frequencies, and a free vibration then grows in those terms. For a slow "
+            f"load set solver.damping = {max(cure, 2 * self._solver.damping):.2g}. For a wave "
             "problem, trust the statistics for the first few periods only."
         ]

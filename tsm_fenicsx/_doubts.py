@@ -1,0 +1,86 @@
+"""Input that can be solved, but is probably not what was meant. Each doubt is a warning."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.sparse import coo_array, csgraph
+from scipy.spatial import KDTree
+
+from tsm_fenicsx._errors import coordinates
+from tsm_fenicsx.case._curves import Polyline, make_curve
+from tsm_fenicsx.case._schema import CaseFile
+from tsm_fenicsx.case._values import NearestNode
+from tsm_fenicsx.mesh._mesh import Mesh
+from tsm_fenicsx.mesh._selection import position, select_nodes
+from tsm_fenicsx.solvers._time_step import Schedule
+
+_COINCIDENT = 1e-9  # of the body's size
+# Both are fractions of a curve's largest factor.
+_MISSED = 0.05
+_HARDLY_BEGUN = 0.005
+
+
+def mesh_doubts(mesh: Mesh) -> Iterator[str]:
+    cure = "Unless that is meant, join them in gmsh with Coherence or BooleanFragments."
+    first_nodes = mesh.cells[:, :1].repeat(mesh.cells.shape[1])
+    links = np.ones(mesh.cells.size, dtype=bool), (first_nodes, mesh.cells.ravel())
+    graph = coo_array(links, shape=(len(mesh.points),) * 2)
+    count, part_of = csgraph.connected_components(graph, directed=False)
+    if count > 1:
+        smallest = mesh.points[part_of == np.bincount(part_of).argmin()].mean(axis=0)
+        yield (
+            f"The mesh has {count} separate parts, and no force passes between them. "
+            f"The smallest lies around {coordinates(smallest)}. {cure}"
+        )
+    elif len(pairs := KDTree(mesh.points).query_pairs(_COINCIDENT * mesh.size)):
+        yield (
+            f"The mesh has nodes that lie on each other, as at "
+            f"{coordinates(mesh.points[min(pairs)[0]])}, so the cells there are cut apart. {cure}"
+        )
+
+
+def support_doubts(case: CaseFile, mesh: Mesh) -> Iterator[str]:
+    for index, load in enumerate(case.displacement):
+        if isinstance(load.on, NearestNode):
+            (node,) = select_nodes(mesh, load.on)
+            neighbours = mesh.points[mesh.cells[(mesh.cells == node).any(axis=1)]]
+            cell_size = np.linalg.norm(neighbours - mesh.points[node], axis=2).max()
+            if np.linalg.norm(position(mesh, load.on.at) - mesh.points[node]) > cell_size:
+                yield (
+                    f"displacement.{index} acts at {coordinates(mesh.points[node])}, the nearest "
+                    f"node to {coordinates(load.on.at)} but far from it. Check the coordinates."
+                )
+
+
+def curve_doubts(case: CaseFile, schedule: Schedule) -> Iterator[str]:
+    end = schedule.end_time
+    for index, load in enumerate(case.displacement):
+        curve, where = make_curve(load.curve, end), f"The curve of displacement.{index}"
+        if not (isinstance(curve, Polyline) and any(load.values.values())):
+            continue
+        reached = np.abs(curve.value(np.clip([0.0, *curve.times, end], 0.0, end))).max()
+        if reached < _HARDLY_BEGUN * curve.peak:
+            yield (
+                f"{where} has hardly begun when the run ends at time {end:g}: its table goes on "
+                f"to {curve.times[-1]:g}. Check the unit of its times, and solver.end_time."
+            )
+        elif (time := _missed_peak(curve, end, schedule.steps)) is not None:
+            yield (
+                f"{where} has a peak at time {time:g} that falls between two steps, so the body "
+                f"does not feel it. Set a solver.time_step well below {schedule.time_step:.3g}."
+            )
+        elif (time := _missed_peak(curve, end, schedule.frames)) is not None:
+            yield (
+                f"{where} has a peak at time {time:g} that falls between two frames, so the "
+                "tables and the peak force may miss it. Raise output.frames."
+            )
+
+
+def _missed_peak(curve: Polyline, end_time: float, intervals: int) -> float | None:
+    """The first row whose factor lies well outside those at the two sampled times around it."""
+    times, spacing = np.clip(curve.times, 0.0, end_time), end_time / intervals
+    around = curve.value(spacing * np.stack([np.floor(times / spacing), np.ceil(times / spacing)]))
+    factors = curve.value(times)
+    beyond = np.maximum(factors - around.max(axis=0), around.min(axis=0) - factors)
+    missed = times[beyond > _MISSED * curve.peak]
+    return float(missed[0]) if len(missed) else None
