@@ -7,11 +7,12 @@ from scipy.sparse import coo_array, csgraph
 from scipy.spatial import KDTree
 
 from tsm_fenicsx._errors import coordinates
-from tsm_fenicsx.case._curves import Polyline, make_curve
+from tsm_fenicsx.case._curves import Polyline
 from tsm_fenicsx.case._schema import CaseFile
 from tsm_fenicsx.case._values import NearestNode
 from tsm_fenicsx.mesh._mesh import Mesh
 from tsm_fenicsx.mesh._selection import position, select_nodes
+from tsm_fenicsx.solvers._model import Load
 from tsm_fenicsx.solvers._time_step import Schedule
 
 _COINCIDENT = 1e-9  # of the body's size
@@ -52,11 +53,11 @@ def support_doubts(case: CaseFile, mesh: Mesh) -> Iterator[str]:
                 )
 
 
-def curve_doubts(case: CaseFile, schedule: Schedule) -> Iterator[str]:
+def curve_doubts(loads: list[Load], schedule: Schedule) -> Iterator[str]:
     end = schedule.end_time
-    for index, load in enumerate(case.displacement):
-        curve, where = make_curve(load.curve, end), f"The curve of displacement.{index}"
-        if not (isinstance(curve, Polyline) and any(load.values.values())):
+    for index, load in enumerate(loads):
+        curve, where = load.curve, f"The curve of displacement.{index}"
+        if not (isinstance(curve, Polyline) and load.amplitude.any()):
             continue
         reached = np.abs(curve.value(np.clip([0.0, *curve.times, end], 0.0, end))).max()
         if reached < _HARDLY_BEGUN * curve.peak:

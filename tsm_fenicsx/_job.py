@@ -71,7 +71,7 @@ class Job:
             "time_step": schedule.time_step,
             "critical_time_step": schedule.critical_step,
         }
-        self._warn(list(curve_doubts(case, schedule)))
+        self._warn(list(curve_doubts(self.model.loads, schedule)))
         with self._writing():
             self._lock.enter_context(sole_writer(self._folder))
             clear_folder(self._folder, self._lines, self._overwrite)

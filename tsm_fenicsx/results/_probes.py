@@ -2,13 +2,19 @@
 
 import numpy as np
 
-from tsm_fenicsx._arrays import AXES, SYMMETRIC_NAMES, Floats
+from tsm_fenicsx._arrays import AXES, Floats
 from tsm_fenicsx._errors import InputError, coordinates, noting
 from tsm_fenicsx.case._schema import CaseFile, LineTable, PointTable
 from tsm_fenicsx.mesh._location import ROUNDING, Location, Locator
 from tsm_fenicsx.mesh._mesh import Mesh
 from tsm_fenicsx.mesh._selection import extent, position
-from tsm_fenicsx.results._supports import Support, support_at, support_names, support_nodes
+from tsm_fenicsx.results._supports import (
+    Support,
+    held_nodes,
+    support_at,
+    support_names,
+    support_nodes,
+)
 from tsm_fenicsx.solvers._frame import Frame
 
 _MOSTLY_OUTSIDE = 0.25  # of a line's length
@@ -67,13 +73,13 @@ class Probes:
         self.supports: dict[str, Support] = {}
         self.points: dict[str, Samples] = {}
         self.lines: dict[str, Line] = {}
-        sound_loads = not problems
+        holds = [] if problems else held_nodes(case, mesh)
         # A fault in a default reaction is one in its displacement, and has been noted there.
-        for name in support_names(case) if sound_loads or case.output.reactions else []:
+        for name in support_names(case) if holds or case.output.reactions else []:
             with noting(problems, "output.reactions"):
                 nodes = support_nodes(case, mesh, name)
-                if sound_loads:
-                    self._add_support(name, support_at(case, mesh, name, nodes))
+                if holds:
+                    self._add_support(name, support_at(mesh, name, nodes, holds))
         locator = Locator(mesh)
         for index, point in enumerate(case.output.point):
             with noting(problems, f"output.point.{index}"):
@@ -108,12 +114,3 @@ class Probes:
                 f"It reports the nearest cell, number {mesh.cell_numbers[found.cell]}."
             )
         return found
-
-
-def component_names(field: str, size: int) -> list[str]:
-    """The names of a field's columns in a table."""
-    if size == 1:
-        return [field]
-    if field in ("u", "F"):
-        return [field + axis for axis in AXES[:size]]
-    return [("s" if field == "stress" else f"{field}_") + name for name in SYMMETRIC_NAMES]

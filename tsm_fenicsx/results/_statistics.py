@@ -4,8 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from tsm_fenicsx._arrays import SYMMETRIC, Floats
-from tsm_fenicsx.results._probes import component_names
+from tsm_fenicsx._arrays import AXES, SYMMETRIC, SYMMETRIC_NAMES, Floats
 from tsm_fenicsx.uq._polynomial import Basis
 
 # Each off-diagonal component stands twice in the tensor.
@@ -26,7 +25,7 @@ def by_component(fields: Mapping[str, Floats], prefix: str = "") -> dict[str, Fl
     return {
         prefix + column: terms[..., index]
         for field, terms in fields.items()
-        for index, column in enumerate(component_names(field, terms.shape[2]))
+        for index, column in enumerate(_component_names(field, terms.shape[2]))
     }
 
 
@@ -41,3 +40,12 @@ def table_columns(
         stress = field_statistics(basis, f"{prefix}stress", fields["stress"])
         columns |= {key: values for key, values in stress.items() if key.endswith(".norm")}
     return columns
+
+
+def _component_names(field: str, size: int) -> list[str]:
+    """The names of a field's columns in a table."""
+    if size == 1:
+        return [field]
+    if field in ("u", "F"):
+        return [field + axis for axis in AXES[:size]]
+    return [("s" if field == "stress" else f"{field}_") + name for name in SYMMETRIC_NAMES]

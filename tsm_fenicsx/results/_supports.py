@@ -40,15 +40,21 @@ def support_nodes(case: CaseFile, mesh: Mesh, name: str) -> Indices:
     return nodes
 
 
-def support_at(case: CaseFile, mesh: Mesh, name: str, nodes: Indices) -> Support:
+def held_nodes(case: CaseFile, mesh: Mesh) -> list[tuple[Indices, set[int]]]:
+    """The nodes and axes of each displacement."""
+    return [(select_nodes(mesh, load.on), set(load.values)) for load in case.displacement]
+
+
+def support_at(
+    mesh: Mesh, name: str, nodes: Indices, holds: list[tuple[Indices, set[int]]]
+) -> Support:
     own_axes: set[int] = set()
     touched = False
-    for load in case.displacement:
-        held = select_nodes(mesh, load.on)
+    for held, axes in holds:
         shared = np.intersect1d(nodes, held, assume_unique=True)
         touched |= len(shared) > 0
         if len(shared) in (len(nodes), len(held)) or _hold_a_facet(mesh, shared):
-            own_axes |= set(load.values)
+            own_axes |= axes
     if not touched:
         raise InputError(
             f"No displacement is prescribed on {name!r}, so it has no reaction. "

@@ -62,10 +62,11 @@ class ResultWriter:
         """The row of history.csv comes last: a frame that has one is complete."""
         self._write_fields(frame)
         self._write_lines_and_terms(frame)
-        self._write_history(frame)
+        reactions = self._probes.reactions(frame)
+        self._write_history(frame, reactions)
         self._times.append(frame.time)
         basis = self._basis
-        for support, terms in self._probes.reactions(frame).items():
+        for support, terms in reactions.items():
             self._headline.see_reaction(frame.time, support, basis.mean(terms), basis.std(terms))
         if (f := frame.cell_fields.get("f")) is not None:
             self._headline.see_damage(frame.time, basis.mean(f)[:, 0], basis.std(f)[:, 0])
@@ -103,12 +104,9 @@ class ResultWriter:
             arrays = {"time": np.array(frame.time), **stored}
             write_arrays(self._folder / layout.terms_file(len(self._times)), arrays)
 
-    def _write_history(self, frame: Frame) -> None:
+    def _write_history(self, frame: Frame, reactions: dict[str, Floats]) -> None:
         sources = [
-            *(
-                (name, {"F": force[:, None]})
-                for name, force in self._probes.reactions(frame).items()
-            ),
+            *((name, {"F": force[:, None]}) for name, force in reactions.items()),
             *((name, point.terms(frame)) for name, point in self._probes.points.items()),
         ]
         statistics, terms = {"time": np.array([frame.time])}, {"time": np.array([frame.time])}

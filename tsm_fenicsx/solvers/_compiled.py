@@ -20,9 +20,9 @@ _CACHE_LINE = 64
 class CompiledEngine(Engine):
     def __init__(self, model: Model, partition: Partition, motion: Motion) -> None:
         super().__init__(model, partition, motion)
-        on_root(partition.comm, self._load)  # the others then find it in the cache
-        lanes, self._nodes, libraries = together(partition.comm, self._load)
-        self._blocks = [
+        loaded = on_root(partition.comm, self._load)  # the others then find it in the cache
+        lanes, self._nodes, libraries = together(partition.comm, lambda: loaded or self._load())
+        self.blocks: list[_Block] = [
             _Block(self, *parts, lanes)
             for parts in zip(model.materials, self.cells, libraries, strict=True)
         ]
@@ -44,10 +44,6 @@ class CompiledEngine(Engine):
             driven_by=motion.driven_by,
             amplitude=np.ascontiguousarray(motion.amplitude),
         )
-
-    @property
-    def blocks(self) -> list["_Block"]:
-        return self._blocks
 
     def move(self, factors: Floats, step: Step) -> None:
         self._nodes.move_nodes(self._motion.c, _pointer(factors), step.dt, step.keep, step.gain)

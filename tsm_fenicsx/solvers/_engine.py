@@ -1,6 +1,5 @@
 """What the time integration asks of an engine, and what both engines share."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Protocol
 
@@ -25,18 +24,15 @@ class Block(Protocol):
         """Of each component of the state's term 0, in any one step so far."""
 
 
-class Engine(ABC):
+class Engine:
+    blocks: Sequence[Block]  # one for each material, which a subclass makes
+
     def __init__(self, model: Model, partition: Partition, motion: Motion) -> None:
         self.model, self.partition, self.motion = model, partition, motion
         material_of = model.material_of[partition.file_cells]
         self.cells: list[Indices] = [
             np.flatnonzero(material_of == index) for index in range(len(model.materials))
         ]
-
-    @property
-    @abstractmethod
-    def blocks(self) -> Sequence[Block]:
-        """One for each material."""
 
     def move(self, factors: Floats, step: Step) -> None:
         self.motion.move(factors, step)

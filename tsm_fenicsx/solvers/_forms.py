@@ -19,13 +19,9 @@ from tsm_fenicsx.taylor._forms import internal_work, response_terms
 class FormsEngine(Engine):
     def __init__(self, model: Model, partition: Partition, motion: Motion) -> None:
         super().__init__(model, partition, motion)
-        self._blocks = [
+        self.blocks: list[_Block] = [
             _Block(self, *parts) for parts in zip(model.materials, self.cells, strict=True)
         ]
-
-    @property
-    def blocks(self) -> list["_Block"]:
-        return self._blocks
 
 
 class _Block:
