@@ -9,7 +9,7 @@ import numpy as np
 from tsm_fenicsx._arrays import Floats
 from tsm_fenicsx._errors import RunError
 from tsm_fenicsx.solvers import _runge_kutta as methods
-from tsm_fenicsx.solvers._linear import Unsolvable
+from tsm_fenicsx.solvers._petsc_solver import Unsolvable
 from tsm_fenicsx.solvers._state import StateVector
 
 # These are fractions of the run's duration.

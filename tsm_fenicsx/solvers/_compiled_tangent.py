@@ -6,7 +6,7 @@ import numpy as np
 from petsc4py import PETSc
 from scipy.sparse import csr_array
 
-from tsm_fenicsx._arrays import Floats
+from tsm_fenicsx._arrays import Floats, Indices
 from tsm_fenicsx.kernel._memory import Struct, pointer
 from tsm_fenicsx.kernel._source import stiffness_source
 from tsm_fenicsx.mesh._partition import Partition
@@ -24,12 +24,21 @@ class CompiledTangent(Tangent):
         neighbours = _neighbours(partition)
         self.matrix = _empty_matrix(partition, neighbours.indptr, neighbours.indices)
         # PETSc takes rows of one width in one call, so those are stored together.
-        self._widths = np.diff(neighbours.indptr).astype(np.int64)
-        self._by_width = np.argsort(self._widths, kind="stable").astype(np.int32)
-        neighbours = neighbours[self._by_width]
-        self._nodes, self._starts = neighbours.indices.astype(np.int32), np.empty_like(self._widths)
-        self._starts[self._by_width] = neighbours.indptr[:-1]
-        self._product = _Product(partition, self._kernels, self._u, self._driven)
+        widths = np.diff(neighbours.indptr).astype(np.int64)
+        by_width = np.argsort(widths, kind="stable").astype(np.int32)
+        neighbours, starts = neighbours[by_width], np.empty_like(widths)
+        starts[by_width] = neighbours.indptr[:-1]
+        self._pattern = {
+            "starts": starts,
+            "widths": widths,
+            "nodes": neighbours.indices.astype(np.int32),
+        }
+        self._groups = [
+            (own, slice(starts[own[0]], starts[own[-1]] + widths[own[-1]]))
+            for own in np.split(by_width, np.flatnonzero(np.diff(widths[by_width])) + 1)
+            if len(own)
+        ]
+        self._product = _Product(partition, self._kernels, self._u, self.prescribed)
         sizes = self.matrix.getSizes()
         self.operator = PETSc.Mat().createPython(sizes, self._product, comm=partition.comm)
         self.operator.setUp()
@@ -38,19 +47,17 @@ class CompiledTangent(Tangent):
         super().assemble()
         self._product.support_stiffness = self._support_stiffness
 
+    def times(self, change: Floats) -> Floats:
+        return self._product.times(change).copy()
+
     def _fill_matrix(self) -> None:
-        values = np.zeros((len(self._nodes), self._u.shape[1] ** 2))
-        pattern = {"starts": self._starts, "widths": self._widths, "nodes": self._nodes}
-        rows = Struct("Rows", **pattern, free=self._free.astype(float), values=values)
+        nodes = self._pattern["nodes"]
+        values = np.zeros((len(nodes), self._u.shape[1] ** 2))
+        rows = Struct("Rows", **self._pattern, free=self._free.astype(float), values=values)
         for library, block in self._kernels:
             library.add_stiffness(block.c, pointer(self._u), rows.c)
-        for width, first, count in zip(
-            *np.unique(self._widths[self._by_width], return_index=True, return_counts=True),
-            strict=True,
-        ):
-            own = self._by_width[first : first + count]
-            part = slice(self._starts[own[0]], self._starts[own[-1]] + width)
-            each_row = (x.reshape(count, -1) for x in (own, self._nodes[part], values[part]))
+        for own, part in self._groups:
+            each_row = (x.reshape(len(own), -1) for x in (own, nodes[part], values[part]))
             self.matrix.setValuesBlockedLocalRCV(*each_row, PETSc.InsertMode.ADD_VALUES)
         self.matrix.assemble()
 
@@ -58,14 +65,20 @@ class CompiledTangent(Tangent):
 class _Product:
     """PETSc keeps this alive, so it must not refer to the matrix that it stands for."""
 
-    def __init__(self, partition: Partition, kernels: list[Any], u: Floats, driven: Any) -> None:
-        self._kernels, self._driven = kernels, np.flatnonzero(driven)
+    def __init__(
+        self, partition: Partition, kernels: list[Any], u: Floats, driven: Indices
+    ) -> None:
+        self._kernels, self._driven = kernels, driven
         self._change, self._force = (NodalVector(partition, 1, u.shape[1]) for _ in range(2))
         self._arrays = [pointer(x) for x in (u, self._change.local, self._force.local)]
         self.support_stiffness = 1.0
 
     def mult(self, _: Any, given: Any, found: Any) -> None:
-        change, force, driven, x = self._change, self._force, self._driven, given.array_r
+        found.array_w[:] = self.times(given.array_r)
+
+    def times(self, x: Floats) -> Floats:
+        """The next call overwrites the result."""
+        change, force, driven = self._change, self._force, self._driven
         change.owned.ravel()[:] = x
         change.owned.ravel()[driven] = 0.0
         change.update_ghosts()
@@ -74,7 +87,7 @@ class _Product:
             library.add_stiffness_times(block.c, *self._arrays)
         force.add_ghosts_to_owners()
         force.owned.ravel()[driven] = self.support_stiffness * x[driven]
-        found.array_w[:] = force.owned.ravel()
+        return force.owned.ravel()
 
 
 def _neighbours(partition: Partition) -> csr_array:

@@ -11,9 +11,10 @@ from tsm_fenicsx.solvers._compiled import CompiledEngine
 from tsm_fenicsx.solvers._compiled_tangent import CompiledTangent
 from tsm_fenicsx.solvers._engine import Engine
 from tsm_fenicsx.solvers._forms_tangent import FormsTangent
-from tsm_fenicsx.solvers._linear import LinearSolver, Unsolvable
+from tsm_fenicsx.solvers._linear import LinearSolver
 from tsm_fenicsx.solvers._loading import Loading
 from tsm_fenicsx.solvers._nodal import noise, owned_points
+from tsm_fenicsx.solvers._petsc_solver import Unsolvable
 
 _BALANCED = 1e-11  # of the forces on the body
 _ROUNDING = 1e-14  # of the forces that cancel within the cells
@@ -41,8 +42,12 @@ class Equilibrium:
         self._tangent = (
             CompiledTangent(engine) if isinstance(engine, CompiledEngine) else FormsTangent(engine)
         )
-        solves = engine.model.directions.slots * (frames if self._tangent.constant else 1)
-        self.linear_solver = LinearSolver(self._tangent, engine.partition, solves, options)
+        directions = engine.model.directions
+        self._terms = [directions.slots_of(term) for term in range(directions.order + 1)]
+        solves = directions.slots * (frames if self._tangent.constant else 1)
+        self.linear_solver = LinearSolver(
+            self._tangent, engine.partition, solves, len(self._terms), options
+        )
         self.solves = 0
         self.warnings: list[str] = []
         self._check_softest_motion()
@@ -50,6 +55,10 @@ class Equilibrium:
     def restart(self) -> None:
         self.loading.restart(self._engine.model)
         self.solves = self.linear_solver.matrices = 0
+
+    def forget(self) -> None:
+        """Makes the solves to come depend on the present u, and on nothing before it."""
+        self.linear_solver.forget(self._engine.u.owned[:, slots] for slots in self._terms)
 
     def solve(self, time: float, rates: Sequence[Floats] = ()) -> Floats:
         """Returns the supports' forces, and adds the state's rates to `rates`.
@@ -61,11 +70,9 @@ class Equilibrium:
         self.solves += 1
         try:
             self._solve_term_zero(factors)
-            directions = engine.model.directions
-            for term in range(1, directions.order + 1):
+            for slots in self._terms[1:]:
                 # The force of a term is affine in its own displacement, with the same matrix.
-                slots = directions.slots_of(term)
-                self._move(slots, self._correction(self._unbalanced(factors)[:, slots], term))
+                self._move(slots, self._correction(self._unbalanced(factors)[:, slots], slots))
         except Unsolvable:
             engine.u.local[:] = before
             raise
@@ -130,8 +137,9 @@ class Equilibrium:
     def _norms(self, *arrays: Floats) -> Floats:
         return np.sqrt(self._comm.allreduce(np.array([np.square(each).sum() for each in arrays])))
 
-    def _correction(self, forces: Floats, term: int = 0) -> Floats:
-        return self.linear_solver.solve(-forces * self._free, term) * self._free
+    def _correction(self, forces: Floats, slots: slice = _TERM_ZERO) -> Floats:
+        u, highest = self._engine.u.owned[:, slots], slots == self._terms[-1]
+        return self.linear_solver.solve(-forces, u, highest)
 
     def _move(self, slots: slice, change: Floats) -> None:
         self._engine.u.owned[:, slots] += change

@@ -14,7 +14,7 @@ _MOST_STORED = 5e8  # numbers on a rank
 # These are in iterations. A factorisation takes about √s of them, and never fewer than the first.
 _LEAST_FOR_A_FACTOR = 15
 _FOR_A_HIERARCHY = 30
-_WITH_AN_OLD_FACTOR = 5
+_WITH_AN_OLD_FACTOR = 4
 
 
 class Renewal:
@@ -39,19 +39,20 @@ class Costs:
     def __init__(self, partition: Partition, solves: int) -> None:
         """Collective. `solves` says how many right-hand sides each new matrix will see."""
         unknowns = partition.kind.dim * partition.index_map.size_global
-        self._cut, self._solves = _share_in_a_cut(partition) * unknowns, solves
-        stored = 15 * self._cut**0.5 * unknowns / partition.comm.size
+        cut = _share_in_a_cut(partition) * unknowns
+        stored = 15 * cut**0.5 * unknowns / partition.comm.size
         self.factorising_pays = bool(
             partition.kind.dim == 2
             or unknowns <= _ALWAYS_FACTORISED
-            or (self._cut**1.5 < _MULTIGRID_TIME * solves and stored < _MOST_STORED)
+            or (cut**1.5 < _MULTIGRID_TIME * solves and stored < _MOST_STORED)
         )
+        self._for_a_factor = max(_LEAST_FOR_A_FACTOR, cut**0.5)
+        self.old_factor_pays = bool(_WITH_AN_OLD_FACTOR * solves < self._for_a_factor)
 
     def renewal(self, direct: bool) -> Renewal:
-        if not direct:
-            return Renewal(_FOR_A_HIERARCHY, pays=True)
-        price = max(_LEAST_FOR_A_FACTOR, self._cut**0.5)
-        return Renewal(price, pays=_WITH_AN_OLD_FACTOR * self._solves < price)
+        if direct:
+            return Renewal(self._for_a_factor, self.old_factor_pays)
+        return Renewal(_FOR_A_HIERARCHY, pays=True)
 
 
 def _share_in_a_cut(partition: Partition) -> float:

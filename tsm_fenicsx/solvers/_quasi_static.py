@@ -14,8 +14,8 @@ from tsm_fenicsx.solvers._adaptive import Position, Stepper
 from tsm_fenicsx.solvers._base import Progress, Solver
 from tsm_fenicsx.solvers._equilibrium import Equilibrium
 from tsm_fenicsx.solvers._frame import Frame, frame_time
-from tsm_fenicsx.solvers._linear import Unsolvable
 from tsm_fenicsx.solvers._model import Model
+from tsm_fenicsx.solvers._petsc_solver import Unsolvable
 from tsm_fenicsx.solvers._snapshot import Snapshot, with_numbers
 from tsm_fenicsx.solvers._state import StateVector
 
@@ -99,7 +99,7 @@ class QuasiStaticSolver(Solver):
 
     def _mark(self) -> None:
         """Notes a moment from which the run can go on: one between two steps."""
-        self._linear.forget()
+        self._equilibrium.forget()
         numbers: dict[str, Any] = {
             "frames": self._frames_done,
             "reached": self._reached,

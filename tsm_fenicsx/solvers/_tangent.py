@@ -1,7 +1,7 @@
 """The stiffness matrix of term 0, which all terms share."""
 
-import itertools
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -10,6 +10,8 @@ from mpi4py import MPI
 import numpy as np
 from petsc4py import PETSc
 
+from tsm_fenicsx._arrays import Floats
+from tsm_fenicsx.solvers._basis import Basis, length
 from tsm_fenicsx.solvers._engine import Engine
 from tsm_fenicsx.solvers._model import NONE
 from tsm_fenicsx.solvers._nodal import noise, owned_points
@@ -31,7 +33,7 @@ class Tangent(ABC):
     operator: Any = None
 
     def __init__(self, engine: Engine) -> None:
-        self._engine, partition = engine, engine.partition
+        self._engine, self._comm, partition = engine, engine.partition.comm, engine.partition
         self.linear = self.constant = True  # independent of the strain, and of the state too
         for point in (material.point for material in engine.model.materials):
             first_used = min(point.tangent.used_inputs(), default=point.tangent.inputs)
@@ -39,6 +41,7 @@ class Tangent(ABC):
             self.constant &= first_used >= point.strain_size + point.state_size
         self._free = engine.model.driven_by[partition.file_nodes] == NONE
         self._driven = ~self._free[: partition.owned]
+        self.prescribed = np.flatnonzero(self._driven)
         self._u = engine.u.local[:, 0].copy()
 
     def linearise(self) -> None:
@@ -52,43 +55,54 @@ class Tangent(ABC):
         self.diagonal = diagonal.array.reshape(self._driven.shape).copy()
         # With a stiffness there, and not 1, the units do not spoil the matrix's condition.
         self._support_stiffness = diagonal.max()[1] or 1.0
-        diagonal.array[self._driven.ravel()] = self._support_stiffness
+        diagonal.array[self.prescribed] = self._support_stiffness
         self.matrix.setDiagonal(diagonal)
+
+    def times(self, change: Floats) -> Floats:
+        """By `operator` if there is one, or else by `matrix`."""
+        return self.applied(self.matrix.mult, change)
+
+    def applied(self, function: Callable[[Any, Any], None], values: Floats) -> Floats:
+        """For one of PETSc's functions from a vector to another."""
+        given, found = self._vectors
+        given.array_w[:] = values
+        function(given, found)
+        return found.array_r.copy()
 
     def is_far_from_matrix(self) -> bool:
         """Whether `operator` is far stiffer or softer than `matrix` at any node.
 
         An iteration with the old matrix would then overlook errors there, and seem to converge.
         """
-        probe, image = self._probe
-        self.operator.mult(probe, image)
-        free, forces = ~self._driven, np.abs(image.array_r).reshape(self._driven.shape)
-        now, then = (forces * free).sum(axis=1), np.abs(self.diagonal).sum(axis=1)
+        forces = self.times(self._probe).reshape(self._driven.shape) * ~self._driven
+        now, then = (np.einsum("ni->n", np.abs(each)) for each in (forces, self.diagonal))
         near = (now >= _SOFTEST * then) & (now <= _STIFFEST * then)
-        return not self._engine.partition.comm.allreduce(near.all(), MPI.LAND)
+        return not self._comm.allreduce(near.all(), MPI.LAND)
 
     def is_symmetric(self) -> bool:
-        probe, image = self._probe
-        self.matrix.multTranspose(probe, image)
-        return not (self.matrix * probe - image).norm() > _UNSYMMETRIC * image.norm()
+        one, other = (
+            self.applied(product, self._probe)
+            for product in (self.matrix.mult, self.matrix.multTranspose)
+        )
+        return not length(self._comm, one - other) > _UNSYMMETRIC * length(self._comm, other)
 
     def rigid_space(self) -> Any:
         """The motions that multigrid must keep on its coarse levels."""
-        vectors: list[Any] = []
+        basis = Basis(self._comm, self._driven.size)
         for motion in rigid_motions(owned_points(self._engine.partition)):
-            vector = self.matrix.createVecRight()
-            vector.array[:] = motion.ravel()
-            for _, other in itertools.product(range(2), vectors):  # twice, against rounding
-                vector.axpy(-vector.dot(other), other)
-            vector.normalize()
-            vectors.append(vector)
-        return PETSc.NullSpace().create(vectors=vectors, comm=self._engine.partition.comm)
+            basis.extend(motion.ravel())
+        vectors = [self.matrix.createVecRight() for _ in basis.vectors]
+        for vector, motion in zip(vectors, basis.vectors, strict=True):
+            vector.array_w[:] = motion
+        return PETSc.NullSpace().create(vectors=vectors, comm=self._comm)
 
     @cached_property
-    def _probe(self) -> tuple[Any, Any]:
-        probe, image = self.matrix.createVecs()
-        probe.array_w[:] = noise(self._engine.partition).ravel()
-        return probe, image
+    def _vectors(self) -> tuple[Any, Any]:
+        return self.matrix.createVecs()
+
+    @cached_property
+    def _probe(self) -> Floats:
+        return noise(self._engine.partition).ravel()
 
     @abstractmethod
     def _fill_matrix(self) -> None: ...
