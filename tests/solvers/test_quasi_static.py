@@ -275,6 +275,29 @@ def test_an_old_preconditioner_gives_the_result_of_new_ones(block, tmp_path):
     assert expected["f"][0].min() < 0.1
 
 
+def test_an_old_factor_keeps_each_term_of_the_stress_in_a_stiff_part_accurate(block, tmp_path):
+    block, whole = slow(block), {"min": [0, 0, 0], "max": [1, 1, 1]}
+    block["mesh"]["file"] = str(box_mesh(tmp_path / "fine.msh", cells=(4, 4, 4)))
+    soft = {"law": "viscous_damage", "young": 2.6, "poisson": 0.3, "viscosity": 0.003}
+    stiff = {"law": "elastic", "young": 2.6e5, "poisson": 0.3}
+    block["material"] = [
+        soft | {"on": whole | {"max": [1, 0.5, 1]}},
+        stiff | {"on": whole | {"min": [0, 0.5, 0]}},
+    ]
+    block["random"] = [{"name": "stiffness", "scales": "young", "std": 0.1}]
+    block["output"] = {"frames": 30}
+    run = solve(block, tmp_path / "old").summary["run"]
+    assert run["matrices"] < run["solves"] / 2
+    block["solver"]["petsc"] = {"ksp_type": "preonly", "pc_type": "lu"}
+    solve(block, tmp_path / "new")
+
+    found, expected = (
+        np.stack([stored_terms(tmp_path / name, frame)["stress"] for frame in range(31)], axis=1)
+        for name in ("old", "new")
+    )
+    assert max(map(error, found, expected)) < 1e-9
+
+
 class Snapping(tsm.Law):
     """Loses all but a trace of its stiffness at half time."""
 
