@@ -20,6 +20,7 @@ RUNS = {
     "explicit-forms": "mesh.parameters.n=20 solver.engine=forms",
     "explicit-tetrahedra": "mesh.parameters.n=16 mesh.parameters.simplex=1 mesh.degree=2",
     "static": f"mesh.parameters.n=18 {STATIC}",
+    "static-multigrid": f"mesh.parameters.n=18 {STATIC} uq.order=2 solver.petsc.pc_type=gamg",
     "static-2d-order-3": f"mesh.parameters.n=120 {FLAT} {STATIC} uq.order=3",
     "monte-carlo": "mesh.parameters.n=32 uq.method=monte_carlo uq.samples=4 uq.design=plain",
     "collocation": f"mesh.parameters.n=100 {FLAT} {STATIC} uq.method=collocation uq.points=2",

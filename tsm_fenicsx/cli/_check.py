@@ -43,6 +43,7 @@ def execute(options: argparse.Namespace) -> None:
     partition = Partition(comm, setup.mesh if setup else mesh)
     solver = together(world, lambda: make_solver(case._file, model, partition, Path()))
     facts, (taken, peak) = solver.facts(), world.allreduce(_memory_taken())
+    taken += world.allreduce(solver.memory_to_come())
     if not setup:
         return
 

@@ -57,6 +57,10 @@ class Solver(ABC):
     def warnings(self) -> list[str]:
         """About the run so far."""
 
+    def memory_to_come(self) -> int:
+        """The bytes that it will take on this rank, besides those of `term_memory`."""
+        return 0
+
     @cached_property
     def _packer(self) -> Packer:
         return Packer(self._engine)

@@ -46,7 +46,7 @@ class Equilibrium:
         self._terms = [directions.slots_of(term) for term in range(directions.order + 1)]
         solves = directions.slots * (frames if self._tangent.constant else 1)
         self.linear_solver = LinearSolver(
-            self._tangent, engine.partition, solves, len(self._terms), options
+            self._tangent, engine.partition, solves, directions, options
         )
         self.solves = 0
         self.warnings: list[str] = []

@@ -1,9 +1,7 @@
 """Solves with a stiffness that changes, and sets up its preconditioner as seldom as pays."""
 
 import logging
-from collections import defaultdict
 from collections.abc import Iterable, Mapping
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,6 +13,7 @@ from tsm_fenicsx.solvers._linear_costs import Costs, Renewal
 from tsm_fenicsx.solvers._petsc_solver import DIVERGES, PetscSolver, Unsolvable
 from tsm_fenicsx.solvers._subspace import Subspace
 from tsm_fenicsx.solvers._tangent import Tangent
+from tsm_fenicsx.taylor._directions import Directions
 
 _log = logging.getLogger("tsm_fenicsx")
 
@@ -31,7 +30,7 @@ class LinearSolver:
         tangent: Tangent,
         partition: Partition,
         solves: int,
-        terms: int,
+        directions: Directions,
         options: Mapping[str, Any],
     ) -> None:
         """`solves` says how many right-hand sides each new matrix will see."""
@@ -48,10 +47,13 @@ class LinearSolver:
         operator = tangent.operator if self._matrix_free else tangent.matrix
         self._petsc = PetscSolver(tangent, operator, options)
         # The terms of one direction share a subspace, as each is much like the one before's rate.
-        entries, kept = tangent.matrix.getLocalSize()[0], _KEPT_FOR_A_TERM * terms
-        self._subspaces: dict[int, Subspace] = defaultdict(
-            partial(Subspace, partition.comm, entries, tangent.times, kept)
-        )
+        # Term 0 joins the first direction.
+        sharing = [directions.order + 1] + [directions.order] * (directions.count - 1)
+        entries = tangent.matrix.getLocalSize()[0]
+        self._subspaces = [
+            Subspace(partition.comm, entries, tangent.times, _KEPT_FOR_A_TERM * terms)
+            for terms in sharing
+        ]
 
     @property
     def name(self) -> str:
@@ -63,11 +65,17 @@ class LinearSolver:
     def warnings(self) -> list[str]:
         return self._petsc.warnings
 
+    @property
+    def memory_to_come(self) -> int:
+        """In bytes, on this rank. A constant stiffness has too few new solutions to count."""
+        grows = self._may_iterate and not self._tangent.constant
+        return grows * sum(subspace.full_size for subspace in self._subspaces)
+
     def update(self) -> None:
         """To be called when the stiffness has changed."""
         self._tangent.linearise()
         self._outdated = True
-        for subspace in self._subspaces.values():
+        for subspace in self._subspaces:
             subspace.outdate()
         kept = self._petsc.started and self._matrix_free and not self._renewal.is_due()
         if not kept or self._tangent.is_far_from_matrix():
@@ -76,7 +84,7 @@ class LinearSolver:
     def forget(self, terms: Iterable[Floats]) -> None:
         """Makes the solves after the next `update` depend on these terms of u, and nothing else."""
         self._renewal = Renewal()
-        for subspace in self._subspaces.values():
+        for subspace in self._subspaces:
             subspace.clear()
         if self._may_iterate:
             for u in terms:

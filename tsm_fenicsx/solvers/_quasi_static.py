@@ -90,6 +90,9 @@ class QuasiStaticSolver(Solver):
     def warnings(self) -> list[str]:
         return [*self._equilibrium.warnings, *self._linear.warnings]
 
+    def memory_to_come(self) -> int:
+        return self._linear.memory_to_come
+
     def _prepare(self) -> None:
         kinks = [kink for curve in self._equilibrium.loading.curves for kink in curve.kinks]
         end_time = self._case.solver.end_time

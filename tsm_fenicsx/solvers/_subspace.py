@@ -26,6 +26,11 @@ class Subspace:
         self._latest: deque[Floats] = deque(maxlen=kept)  # as coordinates
         self._images, self._projected = np.empty((0, entries)), np.empty((0, 0))
 
+    @property
+    def full_size(self) -> int:
+        """The bytes that its vectors and their images grow to."""
+        return 2 * (2 * self._kept) * self._images.shape[1] * self._images.itemsize
+
     def add(self, displacement: Floats) -> None:
         if self._basis.size >= 2 * self._kept:
             latest = [mix @ self._basis.vectors[: len(mix)] for mix in self._latest]
