@@ -35,7 +35,7 @@ _RUNS = {
 def specimens(_):
     for changes in _RUNS.values():  # they compile
         run(PLATE, changes | {"solver.end_time": 1e-4, "output.frames": 1})
-    runs = in_turns(3, **{name: partial(run, PLATE, changes) for name, changes in _RUNS.items()})
+    runs = in_turns(7, **{name: partial(run, PLATE, changes) for name, changes in _RUNS.items()})
 
     def seconds(key):
         return [np.array([each.seconds[key] for each in rounds]) for rounds in runs.values()]
@@ -43,6 +43,8 @@ def specimens(_):
     plain, first, few, static, _, static_first, third, points, field, _ = seconds("processor")
     # What a run spends outside its steps is counted once, which favours the samples.
     samples = few + (500 / _FEW_SAMPLES - 1) * seconds("stepping")[2]
+    commands = dict(zip(runs, seconds("command"), strict=True))
+    as_commands = commands["quasi-static, order 1"] / commands["quasi-static, deterministic"]
     columns = zip(runs, *map(seconds, ("stepping", "processor", "command")), strict=True)
     return {
         "runs": [
@@ -56,6 +58,7 @@ def specimens(_):
             target(
                 "Quasi-static first order, in deterministic runs", static_first / static, most=1.3
             ),
+            target("The same, by the whole command", as_commands, most=1.5),
             target("Quasi-static third order over 3-point collocation", third / points, most=0.6),
             target("Quasi-static first order in 50 variables, in runs", field / static, most=5),
         ],
