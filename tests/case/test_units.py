@@ -62,6 +62,8 @@ def test_a_value_in_si(text, unit, expected):
         ("material.0.mu", "9**9**9**9 Pa", "not a unit"),
         ("material.0.mu", "1 Pa^9^9^9", "not a unit"),
         ("material.0.mu", "1 __import__('os')", "not a unit"),
+        ("material.0.mu", "1 Pa*dB^9", "cannot be converted to SI"),
+        ("solver.damping", "1 dB/s", "cannot be converted to SI"),
         ("material.0.density", "1 ton/m^3", "ambiguous"),
         ("solver.end_time", "1 m", "needs a time"),
         ("solver.damping", "1 s", "needs a rate"),

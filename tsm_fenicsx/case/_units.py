@@ -76,8 +76,9 @@ def _converted(number: float, unit: str, si_unit: str) -> float:
         raise ValueError(f"The unit {name!r} is not known. {cure}") from None
     except pint.DimensionalityError:
         raise ValueError(_mismatch(unit, given, si_unit)) from None
-    except (pint.PintError, ArithmeticError, ValueError):
-        raise ValueError(f"{unit!r} cannot be converted to SI. Use another unit.") from None
+    # Pint 0.26.1 fails an assertion on a logarithmic unit in a product or a power, such as dB/m.
+    except (pint.PintError, ArithmeticError, AssertionError, ValueError):
+        raise ValueError(_unconvertible(unit)) from None
     # Rounded, so that "9 mm" is the same number as 0.009.
     return float(f"{converted.magnitude:.15g}")
 
@@ -89,7 +90,13 @@ def _spelled_for_pint(unit: str) -> str:
     return re.sub(r"^/", "1/", re.sub(r"\s+", "*", unit))
 
 
+def _unconvertible(unit: str) -> str:
+    return f"{unit!r} cannot be converted to SI. Use another unit."
+
+
 def _mismatch(unit: str, given: Any, si_unit: str) -> str:
+    if si_unit == ANY or given.is_compatible_with(si_unit):
+        return _unconvertible(unit)
     kinds = (kind for si, (kind, *_) in _DIMENSIONS.items() if given.is_compatible_with(si))
     wanted, *others = _DIMENSIONS.get(si_unit, [f"the dimension of {si_unit}"])
     return (
