@@ -1,5 +1,7 @@
 """One rank's part of the mesh, and the way back to the file's order."""
 
+from typing import Any
+
 from mpi4py import MPI
 
 import basix.ufl
@@ -22,7 +24,7 @@ class Partition:
         cells = mesh.cells if mesh else np.empty((0, self.kind.size), dtype=np.int64)
         points = mesh.points if mesh else np.empty((0, dim))
         element = basix.ufl.blocked_element(basix.ufl.wrap_element(self.kind.element), (dim,))
-        self.domain = dolfinx.mesh.create_mesh(comm, cells, element, points)
+        self.domain = dolfinx.mesh.create_mesh(comm, cells, element, points, _partitioner(comm))
         self.space = dolfinx.fem.functionspace(self.domain, element)
         self.index_map = self.space.dofmap.index_map
         self.owned: int = self.index_map.size_local
@@ -49,6 +51,15 @@ class Partition:
         joined = np.empty(sum(sizes or []), dtype=values.dtype)
         self.comm.Gatherv(np.ascontiguousarray(values), (joined, sizes) if sizes else None)
         return joined.reshape(-1, *values.shape[1:])
+
+
+def _partitioner(comm: MPI.Intracomm) -> Any:
+    """SCOTCH if DOLFINx has it. Its first choice, ParMETIS, fails on a mesh of one cell."""
+    if comm.size == 1 or not dolfinx.has_ptscotch:
+        return None
+    return dolfinx.mesh.create_cell_partitioner(
+        dolfinx.graph.partitioner_scotch(), dolfinx.mesh.GhostMode.none, 2
+    )
 
 
 def _placed(values: Floats, places: Indices) -> Floats:
