@@ -20,6 +20,7 @@ dependencies:
   - pyvista>=0.47
   - rich>=13.7
   - scipy>=1.15
+  - threadpoolctl>=3.5
   - tomli-w>=1.0
   - jupyterlab>=4
   - pip

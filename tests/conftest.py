@@ -9,6 +9,9 @@ if "PYTEST_XDIST_WORKER" in os.environ:
     os.environ.setdefault("MPIR_CVAR_ENABLE_HEAVY_YIELD", "1")
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+# Threads in MUMPS change the last digits, and some tests compare solvers without `tsm.run`.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+
 
 @pytest.fixture(scope="session")
 def block_mesh(tmp_path_factory):

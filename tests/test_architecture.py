@@ -9,7 +9,7 @@ from support import DATA, PLATE, ROOT
 
 PACKAGE = ROOT / "tsm_fenicsx"
 LAYERS = [
-    *("_arrays", "_errors", "_libraries", "_parallel", "_text"),
+    *("_arrays", "_errors", "_libraries", "_parallel", "_text", "_threads"),
     *("laws", "uq", "case", "mesh", "deck", "taylor", "kernel", "solvers", "results", "report"),
     *(
         "_result",

@@ -13,6 +13,7 @@ from tsm_fenicsx._errors import InputError
 from tsm_fenicsx._job import Job
 from tsm_fenicsx._parallel import on_root, together
 from tsm_fenicsx._result import Result
+from tsm_fenicsx._threads import one_thread
 from tsm_fenicsx.case._case import Case
 from tsm_fenicsx.mesh._partition import Partition
 from tsm_fenicsx.report._notebook import notebook_progress
@@ -22,6 +23,7 @@ from tsm_fenicsx.solvers._solver import make_solver
 from tsm_fenicsx.uq._polynomial import Basis
 
 
+@one_thread()
 def run(
     case: Case,
     out: str | os.PathLike[str],

@@ -9,6 +9,7 @@ from typing import Any
 
 import tsm_fenicsx
 from tsm_fenicsx._libraries import MissingLibrary, explaining_missing_libraries
+from tsm_fenicsx._threads import start_with_one_thread
 
 _SHARED: dict[str, dict[str, Any]] = {
     "case": {"metavar": "CASE", "help": "the case file"},
@@ -28,8 +29,7 @@ _SHARED: dict[str, dict[str, Any]] = {
 
 def main(arguments: Sequence[str] | None = None) -> int:
     options = _parser().parse_args(arguments)
-    # The ranks are the parallelism. Threads in BLAS would only compete with them.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    start_with_one_thread()
     # MPICH waits by spinning, which is a hundred times slower with more ranks than cores.
     if int(os.environ.get("MPI_LOCALNRANKS", 1)) > (os.cpu_count() or 1):
         os.environ.setdefault("MPIR_CVAR_ENABLE_HEAVY_YIELD", "1")
