@@ -1,4 +1,4 @@
-# For macOS and ARM, with the FEniCS project's own build. UNTESTED: see docs/installation.md.
+# With the FEniCS project's own build. Untested on macOS and ARM: see docs/installation.md.
 name: tsm
 channels:
   - conda-forge
