@@ -2,15 +2,16 @@ import os
 
 import pytest
 
+from tsm_fenicsx._threads import start_with_one_thread
+
 from support import box_mesh, pulled_block
 
 if "PYTEST_XDIST_WORKER" in os.environ:
     # Tests run side by side, so a rank that waits by spinning would take the core of its partner.
     os.environ.setdefault("MPIR_CVAR_ENABLE_HEAVY_YIELD", "1")
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 # Threads in MUMPS change the last digits, and some tests compare solvers without `tsm.run`.
-os.environ.setdefault("OMP_NUM_THREADS", "1")
+start_with_one_thread()
 
 
 @pytest.fixture(scope="session")
