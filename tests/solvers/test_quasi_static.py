@@ -369,3 +369,14 @@ def test_a_state_that_is_only_rounding_takes_few_steps(bar, tmp_path):
     result = solve(bar, tmp_path)
     assert result.history["probe.equivalent_plastic_strain"].mean.max() < 1e-12
     assert result.summary["run"]["steps"] < 100
+
+
+def test_loads_that_are_held_need_no_further_solve(bar, tmp_path):
+    bar["material"] = [{"law": "elastic", "lambda": LAMBDA, "mu": MU}]
+    bar["displacement"][3]["curve"] = [[0, 0], [0.25, 1], [1.5, 1]]
+    bar["output"]["frames"] = 6
+    result = solve(bar, tmp_path)
+    assert result.summary["run"]["solves"] == 2
+    force = result.history["top.Fy"]
+    assert force.mean[1:] == pytest.approx([0.1 * YOUNG] * 6)
+    assert force.std[1:] == pytest.approx([0.001 * YOUNG] * 6)

@@ -8,7 +8,7 @@ from tsm_fenicsx.solvers.linear._subspace import OrthonormalBasis, Subspace, Tol
 from support import error
 
 N = 40
-TOLERANCE = Tolerance(1e-11, 0.0, np.zeros(1))
+TOLERANCE = Tolerance(1e-11, 0.0)
 
 
 @pytest.fixture

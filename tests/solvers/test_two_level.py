@@ -12,7 +12,6 @@ from tsm_fenicsx.solvers.linear import _costs
 
 from materials.specimens import INCREMENTAL, MATERIALS
 from support import (
-    MU,
     box_mesh,
     case_file,
     codes,
@@ -90,10 +89,8 @@ def test_it_gives_the_terms_of_a_factorisation(folder):
             result = tsm.Result.open(folder / f"{name}.toml.{ranks}")
             assert result.summary["run"]["linear_solver"] == "multigrid", (name, ranks)
             found = stored_terms(folder / f"{name}.toml.{ranks}", 1)
-            # The stiff part's strain is that much smaller than the error of u is measured by.
-            contrast = _STIFF["mu"] / MU if name == "contrast" else 1
             assert error(found["u"], expected["u"]) < 1e-8, (name, ranks)
-            assert error(found["stress"], expected["stress"]) < 1e-8 * contrast, (name, ranks)
+            assert error(found["stress"], expected["stress"]) < 1e-8, (name, ranks)
 
 
 def test_a_body_that_defeats_it_is_factorised(tmp_path, monkeypatch):

@@ -49,6 +49,7 @@ class BoundaryConditions:
         self.external = _forces(model, file_nodes)
         self.curves = [load.curve for load in model.loads]
         self.is_force = np.array([load.loaded_nodes is not None for load in model.loads])
+        self._acts = self.is_force | [load.amplitude.any() for load in model.loads]
         self.pinned = dirichlet_of == PINNED
         # While supports change: what is added to the prescribed values, and forces that fade.
         self.handover: tuple[Floats, Floats] | None = None
@@ -63,6 +64,10 @@ class BoundaryConditions:
 
     def factors(self, time: float) -> Floats:
         return self.curves_at(np.array([time])).T * self.scales
+
+    def is_same_at(self, one: float, other: float) -> bool:
+        """Whether the loads are. The curve of a support that stays in place does not count."""
+        return np.array_equal(*self.curves_at(np.array([one, other]))[:, self._acts])
 
     def impose(self, u: Floats, factors: Floats) -> None:
         u[self.dirichlet.unknowns] = self.dirichlet.times(factors)

@@ -116,12 +116,12 @@ class NewtonSolver:
             self._update_matrix()
             loads = [self._predictor(factors)]
             self._solve_term_zero(factors, loads[0])
+            self._refine(_TERM_ZERO, factors)
             for slots in self._terms[1:]:
                 # The force of a term is affine in its own displacement, with the same matrix.
-                forces = self._residual(factors)
-                loads.append(forces[:, slots].copy())
-                scales = self.linear_solver.scales(engine.u.owned, forces)[slots]
-                self._move(slots, self._correction(loads[-1], slots, scales=scales))
+                loads.append(self._residual(factors)[:, slots].copy())
+                self._move(slots, self._correction(loads[-1], slots))
+                self._refine(slots, factors)
         except Unsolvable:
             engine.u.local[:] = before
             raise
@@ -131,6 +131,11 @@ class NewtonSolver:
         if self._is_pinned:
             self._check_pins(forces, factors)
         return np.where(self._free, 0.0, forces)
+
+    def reactions(self, time: float) -> Floats:
+        """Of a u that is in equilibrium at this time already."""
+        self._engine.set_factors(factors := self.boundary.factors(time))
+        return np.where(self._free, 0.0, self._residual(factors))
 
     def reduced(self, forces: Floats, higher: bool = True) -> Floats:
         """Moves the forces on dependent unknowns to those that they follow, in place."""
@@ -152,9 +157,8 @@ class NewtonSolver:
     def _check_pins(self, forces: Floats, factors: Floats) -> None:
         """A load that follows the body, or a tool, may come to work on a motion that was free."""
         external = self.boundary.external.times(factors)[:, 0]
-        cancelling = self._tangent.diagonal * self._engine.u.owned[:, 0]
         pins, *others, rounding = self._norms(
-            forces[:, 0][self.boundary.pinned], forces[:, 0], external, cancelling
+            forces[:, 0][self.boundary.pinned], forces[:, 0], external, self._cancelling()
         )
         if pins > _ON_A_PIN * sum(others) + 1e3 * _NEGLIGIBLE * rounding:
             self._is_pinned = False
@@ -168,8 +172,7 @@ class NewtonSolver:
         """PETSc also calls a solve converged that only meets a loose `ksp_atol` or `ksp_rtol`."""
         left = self._norms(*(forces * self._free).swapaxes(0, 1))
         whole = self._norms(*loads.swapaxes(0, 1)) + self._norms(*forces.swapaxes(0, 1)) - left
-        moved = np.abs(self._engine.u.owned) + self._length
-        (cancelling,) = self._norms(self._tangent.diagonal[:, None] * moved)
+        (cancelling,) = self._norms(self._cancelling(slice(None)))
         if (poor := left > _OUT_OF_BALANCE * whole + _NEGLIGIBLE * cancelling).any():
             self._audited = False
             self.warnings.append(
@@ -198,10 +201,7 @@ class NewtonSolver:
             else _MOST_ITERATIONS
         ):
             self._update_matrix()  # also at the solution, where the higher terms need it
-            # A u that has run away must not pass off a load that is too large as rounding.
-            moved = np.minimum(np.abs(self._engine.u.owned[:, 0]), self._farthest)
-            cancelling = self._tangent.diagonal * (moved + self._length)
-            left, total, rounding = self._norms(forces * self._free, forces, cancelling)
+            left, total, rounding = self._norms(forces * self._free, forces, self._cancelling())
             self.residual_norms.append(float(left))
             if left <= enough + _RESIDUAL_TOLERANCE * total + _ROUNDING * rounding < np.inf:
                 return
@@ -218,6 +218,19 @@ class NewtonSolver:
                 left = max(self.residual_norms[-_MEMORY:])
             forces = self._line_search(step, factors, left)
         raise Unsolvable("Newton's method does not converge")
+
+    def _refine(self, slots: slice, factors: Floats) -> None:
+        """Multigrid goes by the error of u, which a part far stiffer than the rest turns into
+        a far larger one of its stress. The forces that are left show that."""
+        if self._has_options or self.linear_solver.factorises:
+            return
+        forces = self._residual(factors, higher=slots != _TERM_ZERO)
+        own, external = forces[:, slots], self.boundary.external.times(factors)[:, 0]
+        left, rounding, *whole = self._norms(
+            own * self._free, self._cancelling(slots), own, forces[:, 0], external
+        )
+        if left > (allowed := _NEARLY_THERE * sum(whole) + _ROUNDING * rounding):
+            self._move(slots, self._correction(own, slots, _FORCING * allowed / left))
 
     def _line_search(self, step: Floats, factors: Floats, to_beat: float) -> Floats:
         """Goes as much of the step as lowers the residual, and returns the residual there."""
@@ -259,21 +272,23 @@ class NewtonSolver:
     def _term_zero(self, factors: Floats) -> Floats:
         return self._residual(factors, higher=False)[:, _TERM_ZERO]
 
+    def _cancelling(self, slots: slice = _TERM_ZERO) -> Floats:
+        """The size of the forces that cancel within the cells, which rounding goes with."""
+        # A u that has run away must not pass off a load that is too large as rounding.
+        moved = np.minimum(np.abs(self._engine.u.owned[:, slots]), self._farthest)
+        return self._tangent.diagonal[:, None] * (moved + self._length)
+
     def _norms(self, *arrays: Floats) -> Floats:
         return np.sqrt(self._comm.allreduce(np.array([np.square(each).sum() for each in arrays])))
 
     def _correction(
-        self,
-        forces: Floats,
-        slots: slice = _TERM_ZERO,
-        forcing: float = 0.0,
-        scales: Floats | float = 0.0,
+        self, forces: Floats, slots: slice = _TERM_ZERO, forcing: float = 0.0
     ) -> Floats:
         u, highest = self._engine.u.owned[:, slots], slots == self._terms[-1]
         finite = np.isfinite(forces).all() and np.isfinite(self._tangent.diagonal).all()
         if not self._comm.allreduce(finite, MPI.LAND):
             raise NotFinite("the stress or its derivative is not finite")
-        return self.linear_solver.solve(-forces, u, highest, forcing, scales)
+        return self.linear_solver.solve(-forces, u, highest, forcing)
 
     def _move(self, slots: slice, change: Floats) -> None:
         self._engine.u.owned[:, slots] += change

@@ -63,7 +63,8 @@ class QuasiStaticSolver(ImplicitSolver):
             self._vector.put(self._stepper.state)
             return self._approach(0.0, 1.0, at_start=True)
         if not self._vector.exists:
-            return self._approach(self._reached, now)
+            is_held = self._newton.boundary.is_same_at(self._reached, now)
+            return self._newton.reactions(now) if is_held else self._approach(self._reached, now)
         while self._stepper.controller.time < now:
             self._reached = self._stepper.controller.time
             self._mark()

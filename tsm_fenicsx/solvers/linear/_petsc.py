@@ -25,7 +25,8 @@ _MUMPS = {
     "mat_mumps_icntl_8": 0,  # no scaling, which a positive definite matrix does not need
     "mat_mumps_icntl_27": 64,  # right-hand sides at a time
 }
-_CHOLMOD = {"ksp_type": "preonly", "pc_type": "cholesky", "pc_factor_mat_solver_type": "cholmod"}
+_CHOLMOD = {"pc_type": "cholesky", "pc_factor_mat_solver_type": "cholmod"}
+_MOST_ON_EACH_RANK = 20_000  # unknowns. Up to here, MUMPS's messages cost more than they save
 _UNSYMMETRIC = 1e-9
 _UNSOLVED = 1e-3
 # MUMPS's INFOG(1), from its users' guide.
@@ -152,15 +153,13 @@ class PetscSolver:
         self._check_convergence()
         return found.getDenseArray(readonly=True).T.copy()
 
-    def solve_from(
-        self, guess: Floats, forces_left: Floats, forcing: float, least: float
-    ) -> Floats:
-        """`forcing` may raise `ksp_rtol`. No solution counts as shorter than `least`."""
+    def solve_from(self, guess: Floats, forces_left: Floats, forcing: float) -> Floats:
+        """`forcing` may raise `ksp_rtol`."""
         ksp, atol, rtol = self._ksp, self._ksp.atol, self._ksp.rtol
         ksp.rtol = max(rtol, forcing)
         # This norm is about that of the error, which may be `rtol` of the whole solution.
         if ksp.getNormType() == PETSc.KSP.NormType.PRECONDITIONED:
-            ksp.atol = max(atol, ksp.rtol * max(least, length(self._comm, guess)))
+            ksp.atol = max(atol, ksp.rtol * length(self._comm, guess))
         try:
             return guess + self._iterate(forces_left)
         finally:
@@ -254,13 +253,22 @@ class PetscSolver:
 
 
 class Cholmod(PetscSolver):
-    """About twice as quick as MUMPS, but only on one rank, and for a positive definite matrix."""
+    """About twice as quick as MUMPS, but serial, and only for a positive definite matrix."""
 
     name = "CHOLMOD"
 
     @staticmethod
-    def runs_on(comm: MPI.Intracomm) -> bool:
-        return comm.size == 1 and PETSc.Sys.hasExternalPackage("cholmod")
+    def suits(comm: MPI.Intracomm, unknowns: int) -> bool:
+        is_small = comm.size == 1 or unknowns <= _MOST_ON_EACH_RANK
+        return is_small and PETSc.Sys.hasExternalPackage("cholmod")
+
+    @staticmethod
+    def options_on(comm: MPI.Intracomm) -> dict[str, Any]:
+        """Of several ranks, each factorises the whole matrix."""
+        if comm.size == 1:
+            return {"ksp_type": "preonly"} | _CHOLMOD
+        each = {f"redundant_{name}": value for name, value in _CHOLMOD.items()}
+        return {"ksp_type": "preonly", "pc_type": "redundant"} | each
 
     def set_up(self) -> None:
         if not self._symmetric:
@@ -271,7 +279,7 @@ class Cholmod(PetscSolver):
             raise NotConverged("CHOLMOD cannot factorise the stiffness matrix") from None
 
     def _defaults(self) -> dict[str, Any]:
-        return _CHOLMOD
+        return self.options_on(self._comm)
 
 
 def _is_symmetric(matrix: Any) -> bool:

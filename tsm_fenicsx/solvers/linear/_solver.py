@@ -13,7 +13,6 @@ from tsm_fenicsx.assembly._tangent import Tangent
 from tsm_fenicsx.assembly.compiled._tangent import CompiledTangent
 from tsm_fenicsx.common._arrays import Floats
 from tsm_fenicsx.common._errors import Diagnostic
-from tsm_fenicsx.common._parallel import length
 from tsm_fenicsx.mesh._partition import Partition
 from tsm_fenicsx.solvers.linear._costs import Costs, PreconditionerLag
 from tsm_fenicsx.solvers.linear._petsc import Cholmod, NotConverged, PetscSolver, Unsolvable
@@ -26,7 +25,6 @@ _log = logging.getLogger("tsm_fenicsx")
 # The tolerances with an old factor. A term passes about ten times its error on to the next.
 _OF_THE_HIGHEST, _OF_THE_OTHERS = 2e-10, 3e-11
 _KEPT_FOR_A_TERM = 6
-_LEAST_CHANGE = 0.1  # of a term: multigrid solves for a smaller one no closer than for this
 
 
 class LinearSolver:
@@ -43,7 +41,7 @@ class LinearSolver:
         """`solves` says how many right-hand sides each new matrix will see."""
         self._tangent, self._comm = tangent, partition.comm
         self.chosen = not {"ksp_type", "pc_type"} & set(options)
-        self.matrices = 0
+        self.matrices = 0  # those that were due, even if they were found unchanged
         self._outdated, self._probe = False, np.empty(0)  # of the stiffness as it was assembled
         self._costs, self._lag = Costs(partition, solves), PreconditionerLag()
         direct = self.chosen and self._costs.factorising_pays
@@ -57,7 +55,8 @@ class LinearSolver:
             if isinstance(tangent, CompiledTangent) and not options:
                 self._methods.append(TwoLevelSolver(tangent))
             self._methods.append(PetscSolver(tangent, False, self._matrix_free, options))
-        if self.chosen and not options and Cholmod.runs_on(self._comm):
+        unknowns = partition.dim * partition.index_map.size_global
+        if not options and Cholmod.suits(self._comm, unknowns):
             self._methods.append(Cholmod(tangent, True, self._matrix_free, options))
         if self.chosen or direct:
             self._methods.append(PetscSolver(tangent, True, self._matrix_free, options))
@@ -124,34 +123,12 @@ class LinearSolver:
             for u in terms:
                 self._remember(self._rows(u))
 
-    def scales(self, u: Floats, forces: Floats) -> Floats:
-        """For each slot: a share of the length of term 0, by the size of its reactions.
-
-        A term may vanish, as that of the stiffness does under a given displacement. With no
-        other scale than its own, multigrid would then resolve the error of term 0.
-        """
-        if self._methods[0].direct:
-            return np.zeros(u.shape[1])
-        nodes, axes = np.divmod(self._tangent.prescribed, u.shape[2])
-        reactions = np.sqrt(self._comm.allreduce(np.square(forces[nodes, :, axes]).sum(axis=0)))
-        shares = np.minimum(reactions, reactions[0]) / (reactions[0] or 1.0)
-        return length(self._comm, u[:, 0].ravel()) * shares
-
-    def solve(
-        self,
-        forces: Floats,
-        u: Floats,
-        highest: bool,
-        forcing: float = 0.0,
-        scales: Floats | float = 0.0,
-    ) -> Floats:
+    def solve(self, forces: Floats, u: Floats, highest: bool, forcing: float = 0.0) -> Floats:
         """The change of u, which is the `highest` term or not. It is zero where u is prescribed.
 
         An iteration may leave the share `forcing` of it undone, for Newton's method to go on with.
         """
-        tolerance = Tolerance(
-            _OF_THE_HIGHEST if highest else _OF_THE_OTHERS, forcing, scales * np.ones(u.shape[1])
-        )
+        tolerance = Tolerance(_OF_THE_HIGHEST if highest else _OF_THE_OTHERS, forcing)
         with self._petsc.explaining_errors():
             changes = self._by_any_means(self._rows(forces), u, tolerance)
         changes[:, self._tangent.prescribed] = 0.0
@@ -217,21 +194,17 @@ class LinearSolver:
             return changes
         self._petsc.set_up()
         if self._known and not self._petsc.direct:
-            columns = enumerate(zip(forces, self._rows(u), strict=True))
-            return np.array([self._with_multigrid(i, *each, tolerance) for i, each in columns])
+            forcing = tolerance.of_change
+            return np.array([self._with_multigrid(*each, forcing) for each in enumerate(forces)])
         if self._outdated:
             columns = enumerate(zip(forces, self._rows(u), strict=True))
             return np.array([self._with_old_factor(i, *each, tolerance) for i, each in columns])
         self._lag.spend(len(forces))
         return self._petsc.solve(forces)
 
-    def _with_multigrid(
-        self, column: int, forces: Floats, u: Floats, tolerance: Tolerance
-    ) -> Floats:
+    def _with_multigrid(self, column: int, forces: Floats, forcing: float) -> Floats:
         guess = self._subspaces[column].guess(forces) or (np.zeros_like(forces), forces)
-        # Newton's method goes on to a residual of its own, however small the change.
-        scale = 0.0 if tolerance.of_change else max(length(self._comm, u), tolerance.scales[column])
-        change = self._petsc.solve_from(*guess, tolerance.of_change, _LEAST_CHANGE * scale)
+        change = self._petsc.solve_from(*guess, forcing)
         self._lag.spend(self._petsc.iterations)
         return change
 

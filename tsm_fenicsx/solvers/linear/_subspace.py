@@ -26,7 +26,6 @@ class Tolerance(NamedTuple):
 
     of_u: float
     of_change: float
-    scales: Floats  # for each column: what multigrid takes for the length of u, if that is less
 
 
 class OrthonormalBasis:

@@ -41,8 +41,8 @@ class TwoLevelSolver(PetscSolver):
         if self._matrix.size[0] > _MOST_FACTORISED:
             keep_on_coarse_levels(self._matrix, self._tangent.coarse_space.rigid_motions)
             coarse = {"ksp_type": "preonly", "pc_type": "gamg"}
-        elif self._symmetric and Cholmod.runs_on(self._comm):
-            coarse = coarse | {"pc_factor_mat_solver_type": "cholmod"}
+        elif self._symmetric and Cholmod.suits(self._comm, self._matrix.size[0]):
+            coarse = Cholmod.options_on(self._comm)
         cycle = self._ksp.getPC()
         cycle.setType("mg")
         cycle.setMGLevels(2)
