@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import tsm_fenicsx as tsm
-from tsm_fenicsx.case.csv._table import read_columns
+from tsm_fenicsx.case.csv._table import read_numbers
 
 from support import box_mesh, solve
 
@@ -66,12 +66,12 @@ def file(tmp_path):
 
 @pytest.mark.parametrize("name", MEASURED)
 def test_a_column_by_its_heading(name, file):
-    assert read_columns(file(MEASURED[name]), ["E"]).values[:, 0].tolist() == E
+    assert read_numbers(file(MEASURED[name]), ["E"]).values[:, 0].tolist() == E
 
 
 def test_specimens_named_by_letters_are_no_summary(file):
     text = "id,E\n" + "".join(f"{name},{e}\n" for name, e in zip("LMNSX", E, strict=True))
-    assert read_columns(file(text), ["e"]).values[:, 0].tolist() == E
+    assert read_numbers(file(text), ["e"]).values[:, 0].tolist() == E
 
 
 @pytest.mark.parametrize(
@@ -92,7 +92,7 @@ def test_specimens_named_by_letters_are_no_summary(file):
 )
 def test_what_is_ambiguous_names_the_cause(text, message, file):
     with pytest.raises(tsm.InputError, match=re.escape(message)):
-        read_columns(file(text), ["E"])
+        read_numbers(file(text), ["E"])
 
 
 def test_a_long_file_of_a_testing_machine(tmp_path):
@@ -102,7 +102,7 @@ def test_a_long_file_of_a_testing_machine(tmp_path):
     )
     body = "".join(";".join(map(repr, row)).replace(".", ",") + "\n" for row in data.tolist())
     (tmp_path / "a.txt").write_text(head + body, encoding="cp1252", newline="\r\n")
-    table = read_columns(tmp_path / "a.txt", ["kraft", 2])
+    table = read_numbers(tmp_path / "a.txt", ["kraft", 2])
     assert np.array_equal(table.values, data[:, [2, 1]])
     assert (table.headings, table.lines[0]) == (["Kraft N", "Weg mm"], 7)
 

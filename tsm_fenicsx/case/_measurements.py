@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from tsm_fenicsx.case._values import notes, number
-from tsm_fenicsx.case.csv._table import Sheet, read_columns
+from tsm_fenicsx.case.csv._table import Sheet, read_numbers
 from tsm_fenicsx.common._arrays import Floats
 from tsm_fenicsx.common._errors import Diagnostic
 
@@ -34,7 +34,7 @@ def relative_std(values: tuple[float, ...]) -> float:
 def column_of(path: str, column: Any) -> list[float]:
     """`column` is a heading, a number from 1, or None if the file has only one."""
     if column is not None:
-        table = read_columns(Path(path), [column if type(column) is int else str(column)])
+        table = read_numbers(Path(path), [column if type(column) is int else str(column)])
     elif len((sheet := Sheet(Path(path))).numeric) == 1:
         table = sheet.numbers(sheet.numeric)
     else:

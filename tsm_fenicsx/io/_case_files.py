@@ -77,3 +77,8 @@ def _value(value: Any) -> str:
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(_value, value))}]"
     return tomli_w.dumps({"v": value}).removeprefix("v = ").removesuffix("\n")
+
+
+def rounded(value: float) -> float:
+    """Without the noise that sums and products leave in the last digits."""
+    return float(f"{value:.13g}") + 0.0

@@ -41,7 +41,7 @@ class TableRow:
         return self.cells[column] if column < len(self.cells) else ""
 
 
-def rows_of(text: str, is_pairs: bool) -> tuple[list[TableRow], str]:
+def table_rows(text: str, is_pairs: bool) -> tuple[list[TableRow], str]:
     """With their separator. `is_pairs` says that there are two columns at least."""
     lines = _lines(unicodedata.normalize("NFC", _GROUPING_SPACE.sub("", text)).translate(_PLAIN))
     comments = {number for number, line in lines.items() if _COMMENT.match(line)}

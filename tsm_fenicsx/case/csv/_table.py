@@ -10,7 +10,7 @@ import numpy as np
 from tsm_fenicsx.case.csv._body import body_of
 from tsm_fenicsx.case.csv._headings import columns_named, headings_of
 from tsm_fenicsx.case.csv._numbers import LineError, check_numeric, decimal_mark, has_unit, value_of
-from tsm_fenicsx.case.csv._rows import rows_of
+from tsm_fenicsx.case.csv._rows import table_rows
 from tsm_fenicsx.common._arrays import Floats
 from tsm_fenicsx.common._errors import InputError, choices
 from tsm_fenicsx.common._text import absence, counted, read_text
@@ -25,7 +25,7 @@ class Numbers:
     headings: list[str]  # of each column, with its unit, and empty where there is none
 
 
-def read_columns(path: Path, columns: Sequence[Column]) -> Numbers:
+def read_numbers(path: Path, columns: Sequence[Column]) -> Numbers:
     """These columns, in this order. The others may hold anything."""
     sheet = Sheet(path, is_pairs=len(columns) > 1)
     return sheet.numbers([sheet.find(column) for column in columns])
@@ -43,7 +43,7 @@ class Sheet:
             raise InputError(fault)
         self._path, (text, _) = path, read_text("table", path)
         with self._naming_the_file():
-            rows, self._separator = rows_of(text, is_pairs)
+            rows, self._separator = table_rows(text, is_pairs)
             self._body = body = body_of(rows, self._separator)
             self._above = [row for row in rows if row.line < body[0].line]
             self._width = max(row.width for row in body)

@@ -14,6 +14,7 @@ from tsm_fenicsx.common._errors import InputError
 from tsm_fenicsx.elements._cells import CellKind, kind_of
 from tsm_fenicsx.io.abaqus._keywords import LARGEST_LABEL, Keyword, Place
 from tsm_fenicsx.io.abaqus._scopes import Scope, unit
+from tsm_fenicsx.io.abaqus._vocabulary import word
 
 # gmsh writes trusses, plane elements and membranes for the edges and faces of a body.
 _FAMILIES = {"C3D": 3, "CPS": 2, "CPE": 2, "CAX": 2, "M3D": 2, "T2D": 1, "T3D": 1}
@@ -43,7 +44,7 @@ class DataBlock:
     labels: Indices
 
     def place_of(self, index: int) -> Place:
-        return next(islice((row for row in self.keyword.rows() if row.fields), index, None)).place
+        return next(islice(self.keyword.filled_rows(), index, None)).place
 
 
 @dataclass(frozen=True)
@@ -107,9 +108,9 @@ def node_blocks(scope: Scope) -> Iterator[Nodes]:
 
 def element_blocks(scope: Scope) -> Iterator[Elements]:
     for keyword in scope.find("ELEMENT"):
-        name = keyword.required("TYPE") and keyword.option("TYPE")
+        name = word(keyword.required("TYPE"))
         if _ATTACHMENT.match(name):
-            labels = array("q", (row.whole(0) for row in keyword.rows() if row.fields))
+            labels = array("q", (row.whole(0) for row in keyword.filled_rows()))
             block = Elements(keyword, np.array(labels), np.empty((len(labels), 0), np.int64), 0)
         elif found := _TYPE.fullmatch(name):
             dim, size = _FAMILIES[found[1]], int(found[2])
@@ -125,7 +126,7 @@ def element_blocks(scope: Scope) -> Iterator[Elements]:
 
 def _coordinates(keyword: Keyword) -> tuple[Indices, Floats]:
     if (table := _regular(keyword, np.float64, (3, 4))) is None:
-        rows = ([row.whole(0), *row.numbers(1, 4)] for row in keyword.rows() if row.fields)
+        rows = ([row.whole(0), *row.numbers(1, 4)] for row in keyword.filled_rows())
         table = np.fromiter(rows, (np.float64, 4))
     return table[:, 0].astype(np.int64), np.pad(table[:, 1:], ((0, 0), (0, 4 - table.shape[1])))
 

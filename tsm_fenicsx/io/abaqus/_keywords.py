@@ -124,6 +124,10 @@ class Keyword:
                 if content.strip():
                     yield Row(Place(path, line), _fields(content))
 
+    def filled_rows(self) -> Iterator[Row]:
+        """Without those of mere commas."""
+        return (row for row in self.rows() if row.fields)
+
     def first_row(self) -> Row:
         return next(self.rows(), Row(self.place, []))
 

@@ -117,7 +117,7 @@ class Sets:
     def read(self, scope: Scope, keyword: Keyword) -> None:
         """An *NSET or an *ELSET."""
         name, scope = scope.qualified(keyword.required(keyword.name)), self.home(scope, keyword)
-        rows, labels = [row for row in keyword.rows() if row.fields], []
+        rows, labels = list(keyword.filled_rows()), []
         if "GENERATE" in keyword.parameters:
             for row in rows:
                 self.add(name, self._generated(scope, row), row.place)

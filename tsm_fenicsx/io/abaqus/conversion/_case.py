@@ -9,7 +9,7 @@ from typing import Any
 from tsm_fenicsx.case._curves import CurveEntry
 from tsm_fenicsx.common._errors import InputError
 from tsm_fenicsx.elements._section import AXISYMMETRIC
-from tsm_fenicsx.io._case_files import CASE, comment, table, tall_list
+from tsm_fenicsx.io._case_files import CASE, comment, rounded, table, tall_list
 from tsm_fenicsx.io.abaqus._deck import Deck
 from tsm_fenicsx.io.abaqus._dialects import Dialect
 from tsm_fenicsx.io.abaqus._element_types import formulation_name
@@ -24,7 +24,6 @@ from tsm_fenicsx.io.abaqus.conversion._elements import (
     note_mass_scaling,
 )
 from tsm_fenicsx.io.abaqus.conversion._finite_strain import has_finite_strain
-from tsm_fenicsx.io.abaqus.conversion._histories import rounded
 from tsm_fenicsx.io.abaqus.conversion._loads import LoadEntry, conditions_of, loads_of
 from tsm_fenicsx.io.abaqus.conversion._material_tables import material_tables
 from tsm_fenicsx.io.abaqus.conversion._materials import damping_of, materials_of

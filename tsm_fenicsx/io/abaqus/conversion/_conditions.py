@@ -86,9 +86,7 @@ class Conditions:
             return
         amplitude = None if manner == "FIXED" else self._amplitudes.of(keyword)
         readers = {"BOUNDARY": self._support, "CLOAD": self._force}
-        for row in keyword.rows():
-            if not row.fields:
-                continue
+        for row in keyword.filled_rows():
             at = 3 if keyword.name == "BOUNDARY" else 2
             size = 1.0 if amplitude and amplitude.absolute else row.number(at)
             for part in readers.get(keyword.name, self._distributed)(keyword, row):

@@ -8,13 +8,12 @@ from typing import Any
 import numpy as np
 
 from tsm_fenicsx.common._arrays import AXES, Indices, places_in
-from tsm_fenicsx.io._case_files import table
+from tsm_fenicsx.io._case_files import rounded, table
 from tsm_fenicsx.io.abaqus._keywords import Keyword, Place, Row
 from tsm_fenicsx.io.abaqus._scopes import Scope
 from tsm_fenicsx.io.abaqus._sets import joined
 from tsm_fenicsx.io.abaqus._vocabulary import word
 from tsm_fenicsx.io.abaqus.conversion._coverage import Coverage
-from tsm_fenicsx.io.abaqus.conversion._histories import rounded
 from tsm_fenicsx.io.abaqus.conversion._targets import Targets
 from tsm_fenicsx.mesh._projection import projected
 from tsm_fenicsx.mesh._selection import region_named
@@ -160,7 +159,7 @@ class DeckConstraints:
         """Of the body's nodes, from rows of a node or a set and a weight."""
         weights: dict[int, float] = defaultdict(float)
         for scope, keyword in keywords:
-            for row in (row for row in keyword.rows() if row.fields):
+            for row in keyword.filled_rows():
                 labels = self._targets.nodes(scope, row.text(0), row.place)
                 if row.number(1, 1.0) <= 0 or not self._in_body(labels).any():
                     raise row.place.error("Give nodes of the body, and a positive weight.")
@@ -175,7 +174,7 @@ class DeckConstraints:
     def _kinematic_coupling(self, scope: Scope, keyword: Keyword) -> None:
         label = self._targets.single_node(scope, keyword, "REFNODE")
         self._coverage.take(keyword, "REFNODE")
-        for row in (row for row in keyword.rows() if row.fields):
+        for row in keyword.filled_rows():
             on = self._on(self._targets.nodes(scope, row.text(0), row.place), row.place)
             self._couple(label, on, axes=self._axes([Row(row.place, row.fields[1:])]))
 
@@ -190,7 +189,7 @@ class DeckConstraints:
         elements = self._deck.elements.named(scope, keyword.required("ELSET"), keyword.place)
         offset = self._deck.nodes.numbering.offset(scope)
         blocks = (each for each in scope.find("ELEMENT") if each.option("TYPE").startswith("DCOUP"))
-        rows = (row for block in blocks for row in block.rows() if row.fields)
+        rows = (row for block in blocks for row in block.filled_rows())
         own = [row for row in rows if row.whole(0) + offset in elements]
         if len(own) != 1 or not (weights := self._weights([(scope, keyword)])):
             return
@@ -204,7 +203,7 @@ class DeckConstraints:
 
     def _mpc(self, scope: Scope, keyword: Keyword) -> None:
         """Abaqus's PIN and TIE, and its BEAM from a reference point."""
-        rows = [row for row in keyword.rows() if row.fields]
+        rows = list(keyword.filled_rows())
         known = all(word(row.text(0)) in ("PIN", "TIE", "BEAM") for row in rows)
         if self._deck.dialect.calculix or not known or set(keyword.parameters) - {"INPUT"}:
             return
@@ -235,7 +234,7 @@ class DeckConstraints:
             return
         self._coverage.take(keyword, "POSITIONTOLERANCE", *_IDLE_IN_A_TIE)
         tolerance = keyword.number("POSITIONTOLERANCE") or None
-        for row in (row for row in keyword.rows() if row.fields):
+        for row in keyword.filled_rows():
             on, to = (self._targets.surface(scope, row.text(i), row.place) for i in (0, 1))
             self._tables.append(table("[[tie]]", {"on": on, "to": to, "tolerance": tolerance}))
             if tolerance:
@@ -260,7 +259,7 @@ class DeckConstraints:
         if set(keyword.parameters) - {"INPUT"}:
             return
         self._coverage.settle(keyword)
-        rows = (row for row in keyword.rows() if row.fields)
+        rows = keyword.filled_rows()
         for first in rows:
             terms: list[Row] = []
             while len(terms) < first.whole(0):

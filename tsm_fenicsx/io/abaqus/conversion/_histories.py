@@ -7,6 +7,7 @@ import numpy as np
 
 from tsm_fenicsx.case._curves import CurveEntry, SmoothStep
 from tsm_fenicsx.common._arrays import Floats
+from tsm_fenicsx.io._case_files import rounded
 from tsm_fenicsx.io.abaqus._keywords import Place
 from tsm_fenicsx.io.abaqus.conversion._amplitudes import JUMP, PIECES, Amplitude, subdivided
 from tsm_fenicsx.io.abaqus.conversion._coverage import Coverage
@@ -128,8 +129,3 @@ def _as_curve(times: Floats, values: Floats, scale: float) -> tuple[float, Curve
     scale = scale or peak
     rows = dict(zip(map(rounded, times), map(rounded, values / scale), strict=True))
     return rounded(scale), tuple(rows.items())
-
-
-def rounded(value: float) -> float:
-    """Without the noise that sums and products leave in the last digits."""
-    return float(f"{value:.13g}") + 0.0

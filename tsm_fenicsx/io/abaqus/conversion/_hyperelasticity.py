@@ -2,9 +2,9 @@
 
 from typing import Any
 
+from tsm_fenicsx.io._case_files import rounded
 from tsm_fenicsx.io.abaqus._keywords import Keyword
 from tsm_fenicsx.io.abaqus.conversion._coverage import Coverage
-from tsm_fenicsx.io.abaqus.conversion._histories import rounded
 from tsm_fenicsx.io.abaqus.conversion._materials import DeckMaterial
 from tsm_fenicsx.io.abaqus.conversion._steps import Step
 

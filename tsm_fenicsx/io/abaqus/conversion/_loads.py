@@ -9,6 +9,7 @@ import numpy as np
 
 from tsm_fenicsx.case._curves import CurveEntry
 from tsm_fenicsx.common._arrays import Indices
+from tsm_fenicsx.io._case_files import rounded
 from tsm_fenicsx.io.abaqus._keywords import Keyword
 from tsm_fenicsx.io.abaqus._sets import joined
 from tsm_fenicsx.io.abaqus.conversion._amplitudes import JUMP
@@ -20,7 +21,7 @@ from tsm_fenicsx.io.abaqus.conversion._conditions import (
     Conditions,
 )
 from tsm_fenicsx.io.abaqus.conversion._coverage import Coverage
-from tsm_fenicsx.io.abaqus.conversion._histories import Setting, history, rounded
+from tsm_fenicsx.io.abaqus.conversion._histories import Setting, history
 from tsm_fenicsx.io.abaqus.conversion._steps import Step
 from tsm_fenicsx.io.abaqus.conversion._targets import Targets
 

@@ -49,7 +49,7 @@ class DeckMaterial:
         """Those of each temperature, and then that, go on over as many lines as they need."""
         own = ("TYPE", "MODULI") * (keyword.name == "ELASTIC")
         coverage.take(keyword, "DEPENDENCIES", *own, *parameters)
-        lines = [row.numbers(0, _A_LINE) for row in keyword.rows() if row.fields]
+        lines = [row.numbers(0, _A_LINE) for row in keyword.filled_rows()]
         lines = lines or [[0.0] * _A_LINE]
         if len(lines) * _A_LINE < count:
             raise keyword.place.error(

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from tsm_fenicsx.common._arrays import Floats
+from tsm_fenicsx.io._case_files import rounded
 from tsm_fenicsx.io.abaqus._dialects import Dialect
 from tsm_fenicsx.io.abaqus._keywords import Keyword, Row
 from tsm_fenicsx.io.abaqus.conversion._coverage import Coverage
-from tsm_fenicsx.io.abaqus.conversion._histories import rounded
 from tsm_fenicsx.io.abaqus.conversion._materials import DeckMaterial
 
 _STRAIGHT = 1e-4  # of a curve's largest stress: the rounding of typed rows
@@ -111,7 +111,7 @@ def _law(curve: Floats, kinematic: float = 0.0) -> dict[str, Any]:
 def flow_curves(keyword: Keyword) -> tuple[Floats, list[Floats]]:
     """The temperatures, and for each its rows of plastic strain and stress."""
     by_state: dict[tuple[float, ...], list[Row]] = {}
-    for row in (row for row in keyword.rows() if row.fields):
+    for row in keyword.filled_rows():
         by_state.setdefault(tuple(row.numbers(2, 8)), []).append(row)
     if not by_state:
         raise keyword.place.error(f"{keyword.title} has no rows. Give stress, plastic strain.")

@@ -69,7 +69,7 @@ class ProfileSegment:
 class RigidSurface:
     def __init__(self, scope: Scope, keyword: Keyword) -> None:
         self.keyword, self._revolved = keyword, keyword.option("TYPE") == "REVOLUTION"
-        rows = [row for row in keyword.rows() if row.fields]
+        rows = list(keyword.filled_rows())
         head = list(takewhile(lambda row: word(row.text(0)) != "START", rows))
         origin, axes = self._system(head)
         self._origin, *ends = scope.placed(origin + np.vstack([np.zeros(3), axes]))

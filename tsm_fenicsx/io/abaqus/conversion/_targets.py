@@ -97,7 +97,7 @@ class Targets:
 
     def nodal_rows(self, keyword: Keyword) -> Iterator[tuple[Row, Indices]]:
         """Each with the places in the mesh of the nodes that it starts with."""
-        for row in (row for row in keyword.rows() if row.fields):
+        for row in keyword.filled_rows():
             labels = self.find("nodes", row.text(0), row.place)[0]
             places = places_in(self.deck.mesh.node_numbers, labels)
             yield row, places[places >= 0]

@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 
 from tsm_fenicsx.common._arrays import Floats
-from tsm_fenicsx.io._case_files import table
+from tsm_fenicsx.io._case_files import rounded, table
 from tsm_fenicsx.io.abaqus._keywords import Keyword
 from tsm_fenicsx.io.abaqus.conversion._amplitudes import JUMP, Amplitudes
 from tsm_fenicsx.io.abaqus.conversion._coverage import Coverage
-from tsm_fenicsx.io.abaqus.conversion._histories import rounded
 from tsm_fenicsx.io.abaqus.conversion._materials import DeckMaterial
 from tsm_fenicsx.io.abaqus.conversion._plasticity import flow_curves
 from tsm_fenicsx.io.abaqus.conversion._steps import Step
@@ -110,9 +109,7 @@ def _response(material: DeckMaterial, coverage: Coverage) -> dict[str, Any] | No
     for keyword in (each for each in material.options if "DEPENDENCIES" not in each.parameters):
         if keyword.name == "EXPANSION" and "ISOTROPIC".startswith(keyword.option("TYPE")):
             coverage.take(keyword, "TYPE", "ZERO")
-            rows = np.array(
-                [row.numbers(0, 2) for row in keyword.rows() if row.fields] or [[0.0, 0.0]]
-            )
+            rows = np.array([row.numbers(0, 2) for row in keyword.filled_rows()] or [[0.0, 0.0]])
             expansion = float(rows[np.abs(rows[:, 0]).argmax(), 0])
             thermal |= {"expansion": expansion, "zero": keyword.number("ZERO")}
             thermal |= _factors("expansion_factor", rows[:, 1], rows[:, 0], expansion)
@@ -122,7 +119,7 @@ def _response(material: DeckMaterial, coverage: Coverage) -> dict[str, Any] | No
             and "VISCOELASTIC" not in material.properties
         ):
             young, poisson, temperatures = np.array(
-                [row.numbers(0, 3) for row in keyword.rows() if row.fields]
+                [row.numbers(0, 3) for row in keyword.filled_rows()]
             ).T
             if (poisson[0] or not poisson.any()) and (np.diff(temperatures) > 0).all():
                 coverage.retract(keyword.place, "depends on temperature")

@@ -9,12 +9,11 @@ import numpy as np
 
 from tsm_fenicsx.case._curves import make_curve
 from tsm_fenicsx.common._arrays import AXES, Floats, places_in
-from tsm_fenicsx.io._case_files import table
+from tsm_fenicsx.io._case_files import rounded, table
 from tsm_fenicsx.io.abaqus._keywords import Keyword, Row
 from tsm_fenicsx.io.abaqus._scopes import Scope
 from tsm_fenicsx.io.abaqus.conversion._conditions import SUPPORTS
 from tsm_fenicsx.io.abaqus.conversion._coverage import INTERACTIONS, Coverage
-from tsm_fenicsx.io.abaqus.conversion._histories import rounded
 from tsm_fenicsx.io.abaqus.conversion._loads import LoadEntry
 from tsm_fenicsx.io.abaqus.conversion._rigid_surfaces import TYPES, ProfileSegment, RigidSurface
 from tsm_fenicsx.io.abaqus.conversion._targets import Targets
@@ -60,7 +59,7 @@ class DeckTools:
         self._targets, self._deck, self._coverage = targets, targets.deck, coverage
         self._tools = dict(self._rigid_bodies())
         pairs = [
-            (keyword, [self._pair(scope, row) for row in keyword.rows() if row.fields])
+            (keyword, [self._pair(scope, row) for row in keyword.filled_rows()])
             for scope, keyword in self._deck.find_before_step(2, "CONTACTPAIR")
             if "TIED" not in keyword.parameters and keyword.option("OP") != "DELETE"
         ]

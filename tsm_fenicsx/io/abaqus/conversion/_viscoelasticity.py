@@ -3,9 +3,9 @@
 import numpy as np
 
 from tsm_fenicsx.common._arrays import Floats
+from tsm_fenicsx.io._case_files import rounded
 from tsm_fenicsx.io.abaqus._keywords import Keyword
 from tsm_fenicsx.io.abaqus.conversion._coverage import Coverage
-from tsm_fenicsx.io.abaqus.conversion._histories import rounded
 from tsm_fenicsx.io.abaqus.conversion._materials import DeckMaterial
 from tsm_fenicsx.io.abaqus.conversion._steps import Step
 
@@ -51,7 +51,7 @@ def _isotropic(keyword: Keyword) -> bool:
 
 def _terms(keyword: Keyword) -> Floats:
     """Rows of g, k and τ."""
-    terms = np.reshape([row.numbers(0, 3) for row in keyword.rows() if row.fields], (-1, 3))
+    terms = np.reshape([row.numbers(0, 3) for row in keyword.filled_rows()], (-1, 3))
     if not len(terms) or terms.min() < 0 or not terms[:, 2].all() or terms[:, :2].sum(0).max() >= 1:
         raise keyword.place.error(
             "Give each term of this *VISCOELASTIC a line with g, k and a positive time. The g are "

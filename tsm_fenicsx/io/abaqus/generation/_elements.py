@@ -11,7 +11,7 @@ from tsm_fenicsx.io.abaqus.generation._generated_mesh import GeneratedMesh
 
 def in_rows(mesh: GeneratedMesh, keyword: Keyword) -> None:
     """*ELGEN: a row, rows and layers of elements like a first one."""
-    for row in filter(lambda row: row.fields, keyword.rows()):
+    for row in keyword.filled_rows():
         master = row.whole(0)
         kind, nodes = mesh.element(master, row.place)
         numbers = [row.integer(index, 1) for index in range(1, 10)]

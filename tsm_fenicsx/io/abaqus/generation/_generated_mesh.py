@@ -129,7 +129,7 @@ class GeneratedMesh:
         if kind == "NSET" and "ELSET" in keyword.parameters:
             cells = self.members("ELSET", keyword.required("ELSET"), keyword.place)
             return [node for cell in cells for node in self.element(cell, keyword.place)[1]]
-        for row in filter(lambda row: row.fields, keyword.rows()):
+        for row in keyword.filled_rows():
             if "GENERATE" in keyword.parameters:
                 labels += self._within(kind, row)
                 continue

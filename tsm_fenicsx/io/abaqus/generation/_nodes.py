@@ -18,7 +18,7 @@ def along_lines(mesh: GeneratedMesh, keyword: Keyword) -> None:
     shape = keyword.option("LINE")[:1]
     if shape not in ("", "L", "P", "C"):
         raise keyword.place.error("Give LINE=C for an arc, LINE=P for a parabola, or no LINE.")
-    for row in filter(lambda row: row.fields, keyword.rows()):
+    for row in keyword.filled_rows():
         first, last, step = row.whole(0), row.whole(1), row.integer(2, 1)
         count, rest = divmod(last - first, step)
         if rest or count < 1:
@@ -45,7 +45,7 @@ def between_sets(mesh: GeneratedMesh, keyword: Keyword) -> None:
         raise keyword.place.error("SINGULAR of *NFILL is not supported. List those nodes.")
     if not (bias := keyword.number("BIAS", 1.0)) > 0:
         raise keyword.place.error("Give this *NFILL a positive BIAS.")
-    for row in filter(lambda row: row.fields, keyword.rows()):
+    for row in keyword.filled_rows():
         starts, ends = (mesh.members("NSET", row.text(index), row.place) for index in (0, 1))
         count, step = row.whole(2) or 1, row.integer(3, 1)
         pairs = min(len(starts), len(ends))  # Abaqus passes over the rest of the longer set
