@@ -12,11 +12,11 @@ from scipy import stats
 import tsm_fenicsx as tsm
 from tsm_fenicsx.cli._main import main
 
+from lasting_ranks import on_ranks
 from support import (
     PLATE,
     box_mesh,
     case_file,
-    cli,
     codes,
     command,
     error,
@@ -198,7 +198,7 @@ def test_two_ranks_that_are_killed_and_resumed_repeat_one_unbroken_run(block, tm
             assert process.poll() is None
             time.sleep(0.005)
         process.kill()
-    resumed = cli(*words, "--resume", ranks=2)
+    resumed = on_ranks(2, *words, "--resume")
     assert "from the checkpoint on" in resumed.stderr, resumed.stderr
 
     summary = json.loads((out / "summary.json").read_bytes())

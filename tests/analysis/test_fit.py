@@ -9,9 +9,10 @@ from scipy import optimize, stats
 
 import tsm_fenicsx as tsm
 
+from lasting_ranks import on_ranks
 from materials.own_laws import Norton
 from materials.specimens import bar
-from support import case_file, cli
+from support import case_file
 
 TIME = {"column": 1, "is": "time"}
 STRAIN = {"column": 1, "is": "end.ux"}
@@ -74,7 +75,7 @@ def test_five_noisy_curves_on_two_ranks(tmp_path):
     (tmp_path / "s2 <b>.csv").write_text("time,force\n0,0\n1,lost\n2,3\n")
     tables["fit"]["data"][0] |= {"files": "s*.csv", "x": TIME}
     tables["output"]["frames"] = 4
-    done = cli("fit", case_file(tmp_path / "c.toml", tables), "--out", tmp_path / "fit", ranks=2)
+    done = on_ranks(2, "fit", case_file(tmp_path / "c.toml", tables), "--out", tmp_path / "fit")
     assert done.returncode == 0, done.stderr
     assert "100%" in done.stderr
     assert "s2 <b>.csv, line 3" in done.stderr

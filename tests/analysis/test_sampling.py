@@ -10,7 +10,8 @@ import pytest
 
 import tsm_fenicsx as tsm
 
-from support import case_file, cli, command, error, solve, stored_fields, table
+from lasting_ranks import on_ranks
+from support import case_file, command, error, solve, stored_fields, table
 
 
 @pytest.fixture
@@ -57,7 +58,7 @@ def test_one_seed_gives_the_same_bytes_on_two_ranks(kind, block, tmp_path):
     block["solver"]["kind"] = kind
     block["uq"] = {"method": "monte_carlo", "samples": 7, "seed": 3, "design": "lhs"}
     solve(block, tmp_path / "one")
-    done = cli("run", case_file(tmp_path / "a.toml", block), "--out", tmp_path / "two", ranks=2)
+    done = on_ranks(2, "run", case_file(tmp_path / "a.toml", block), "--out", tmp_path / "two")
 
     assert done.returncode == 0, done.stderr
     for name in ("history.csv", "lines/across.csv", "fields/000003.vtu"):

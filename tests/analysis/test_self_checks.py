@@ -10,7 +10,8 @@ from scipy.stats import lognorm
 
 import tsm_fenicsx as tsm
 
-from support import PLATE, box_mesh, case_file, cli, codes, error, solve
+from lasting_ranks import on_ranks
+from support import PLATE, box_mesh, case_file, codes, error, solve
 
 ELASTIC = {"law": "elastic", "young": 1000.0, "poisson": 0.25}
 STEEL = {"law": "viscoplastic", "young": 210e3, "poisson": 0.3, "yield_stress": 355.0}
@@ -334,7 +335,7 @@ def test_the_same_warnings_after_a_stop_and_on_two_ranks(doubtful, tmp_path):
     resumed = tsm.run(tsm.Case(**doubtful), tmp_path / "broken", resume=True)
     assert resumed.summary["diagnostics"] == whole.summary["diagnostics"]
 
-    done = cli("run", case_file(tmp_path / "a.toml", doubtful), "--out", tmp_path / "two", ranks=2)
+    done = on_ranks(2, "run", case_file(tmp_path / "a.toml", doubtful), "--out", tmp_path / "two")
     assert tsm.Result.open(tmp_path / "two").summary["warnings"] == whole.summary["warnings"]
     assert all(done.stderr.count(each) == 1 for each in whole.summary["warnings"])
 

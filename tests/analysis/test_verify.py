@@ -9,7 +9,8 @@ import tsm_fenicsx as tsm
 from tsm_fenicsx.analysis.verify._method import verify
 from tsm_fenicsx.report._study_figures import draw_errors
 
-from support import DATA, EXAMPLES, box_mesh, cli, error, solve, table
+from lasting_ranks import on_ranks
+from support import DATA, EXAMPLES, box_mesh, error, solve, table
 
 
 def verified(folder):
@@ -47,7 +48,7 @@ def test_the_specimens_errors_are_found(name, point, order, tmp_path):
 def test_a_bad_expansion_is_called_bad_on_two_ranks(block, tmp_path):
     block["random"][0] |= {"std": 0.5, "distribution": "lognormal"}
     solve(block, tmp_path)
-    done = cli("verify", tmp_path, "--json", ranks=2)
+    done = on_ranks(2, "verify", tmp_path, "--json")
 
     findings = json.loads(done.stdout)
     assert (done.returncode, findings["verdict"]) == (0, "bad")

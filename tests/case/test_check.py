@@ -12,7 +12,8 @@ from tsm_fenicsx.cli._main import main
 from tsm_fenicsx.model._memory import check_memory
 from tsm_fenicsx.results.storage._size import check_room
 
-from support import case_file, cli, solve
+from lasting_ranks import on_ranks
+from support import case_file, solve
 
 SIZES = {"kB": 1e3, "MB": 1e6, "GB": 1e9}
 
@@ -78,7 +79,7 @@ def test_what_only_the_solver_or_the_samples_show_is_refused(changes, words, blo
 
 
 def test_on_two_ranks(block, tmp_path):
-    done = cli("check", case_file(tmp_path / "case.toml", block), ranks=2)
+    done = on_ranks(2, "check", case_file(tmp_path / "case.toml", block))
     assert done.returncode == 0
     assert done.stdout.count("on 2 ranks") == 1
 

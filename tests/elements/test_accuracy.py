@@ -15,6 +15,7 @@ from tsm_fenicsx.mesh._summary import summary_of
 from tsm_fenicsx.model._model import build_model
 from tsm_fenicsx.solvers._choice import make_solver
 
+from lasting_ranks import on_ranks
 from support import (
     ALL_KINDS,
     LAMBDA,
@@ -23,7 +24,6 @@ from support import (
     SIDES,
     WEDGES,
     box_mesh,
-    cli,
     error,
     order_options,
     read,
@@ -219,7 +219,7 @@ def test_serendipity_cells_on_two_ranks(kind, tmp_path):
     tables["mesh"]["parameters"] = parameters
     tables["solver"] = {"end_time": 1.0}
     solve(tables, tmp_path / "one")
-    outcome = cli("run", tmp_path / "one" / "case.toml", "--out", tmp_path / "two", ranks=2)
+    outcome = on_ranks(2, "run", tmp_path / "one" / "case.toml", "--out", tmp_path / "two")
     assert outcome.returncode == 0, outcome.stderr
     assert error(*(stored_fields(tmp_path / name, 1)["u.mean"] for name in ("one", "two"))) < 1e-11
 

@@ -5,7 +5,8 @@ import pytest
 
 import tsm_fenicsx as tsm
 
-from support import box_mesh, case_file, cli, codes, error, solve, stored_terms
+from lasting_ranks import on_ranks
+from support import box_mesh, case_file, codes, error, solve, stored_terms
 
 ELLIPSES = """
 DefineConstant[height = 0];
@@ -204,13 +205,8 @@ def test_a_mixed_mesh_is_pulled_evenly(dim, degree, tmp_path):
             "line": {"name": "across", "from": [0, 0.1, 0.3], "to": [2, 0.9, 0.6]},
         },
     }
-    done = cli(
-        "run",
-        case_file(tmp_path / "a.toml", tables),
-        "--out",
-        tmp_path / "two",
-        "--report",
-        ranks=2,
+    done = on_ranks(
+        2, "run", case_file(tmp_path / "a.toml", tables), "--out", tmp_path / "two", "--report"
     )
     assert done.returncode == 0, done.stderr
     others = {

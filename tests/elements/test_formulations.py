@@ -11,12 +11,12 @@ from tsm_fenicsx.analysis._setup import Setup
 from tsm_fenicsx.assembly.compiled._engine import CompiledEngine
 from tsm_fenicsx.mesh._partition import Partition
 
+from lasting_ranks import on_ranks
 from support import (
     LAMBDA,
     MU,
     box_mesh,
     case_file,
-    cli,
     codes,
     error,
     pulled_block,
@@ -110,7 +110,7 @@ def test_two_ranks_give_the_same(element, tmp_path):
     tables["solver"] |= {"bulk_viscosity": True}
     tables["uq"], tables["output"]["fields"] = {"order": 2}, ["u", "nodal_stress"]
     one = solve(tables, tmp_path / "one")
-    done = cli("run", case_file(tmp_path / "case.toml", tables), "--out", tmp_path / "two", ranks=2)
+    done = on_ranks(2, "run", case_file(tmp_path / "case.toml", tables), "--out", tmp_path / "two")
     assert done.returncode == 0, done.stderr
     found, expected = (stored_terms(tmp_path / name, 3) for name in ("two", "one"))
     assert max(error(found[name], expected[name]) for name in ("u", "nodal_stress")) < 1e-10

@@ -5,7 +5,8 @@ import pytest
 
 import tsm_fenicsx as tsm
 
-from support import box_mesh, case_file, cli, codes, error, solve
+from lasting_ranks import on_ranks
+from support import box_mesh, case_file, codes, error, solve
 
 YOUNG = 100.0
 SOLVERS = {
@@ -168,13 +169,8 @@ def test_two_ranks_give_the_same(solver, tmp_path):
         {"end_time": 3.0} if solver == "explicit" else {}
     )
     one = solve(tables, tmp_path / "one").history
-    done = cli(
-        "run",
-        case_file(tmp_path / "a.toml", tables),
-        "--out",
-        tmp_path / "two",
-        "--report",
-        ranks=2,
+    done = on_ranks(
+        2, "run", case_file(tmp_path / "a.toml", tables), "--out", tmp_path / "two", "--report"
     )
     assert done.returncode == 0, done.stderr
     two = tsm.Result.open(tmp_path / "two").history

@@ -5,6 +5,7 @@ import pytest
 
 import tsm_fenicsx as tsm
 
+from lasting_ranks import on_ranks
 from support import case_file, cli, error, solve
 
 RING = """
@@ -100,7 +101,7 @@ def test_a_plastic_ring_on_two_ranks_has_the_terms_of_other_meshes(solver, tmp_p
     tables["pressure"] = [{"on": {"y": 0.5}, "value": 0.2}]
     tables["solver"] = {"kind": solver, "end_time": 0.4, "time_step": 1e-3, "tolerance": 0.5}
     tables["output"]["point"] = {"name": "rim", "at": [1, 0]}
-    done = cli("run", case_file(tmp_path / "a.toml", tables), "--out", tmp_path / "two", ranks=2)
+    done = on_ranks(2, "run", case_file(tmp_path / "a.toml", tables), "--out", tmp_path / "two")
     assert done.returncode == 0, done.stderr
     found = tsm.Result.open(tmp_path / "two").to_pyvista()
 

@@ -6,7 +6,8 @@ from model.test_constraints import HELD, SOLVERS, YOUNG, beam, last
 
 import tsm_fenicsx as tsm
 
-from support import box_mesh, case_file, cli, codes, error, read, solve
+from lasting_ranks import on_ranks
+from support import box_mesh, case_file, codes, error, read, solve
 
 HALF_SPACE = """
 Point(1) = {0, 0, 0, 0.02}; Point(2) = {300, 0, 0, 100}; Point(3) = {0, -300, 0, 100};
@@ -202,7 +203,7 @@ def test_supports_come_and_go_in_any_axes(solver, system, tmp_path):
 @pytest.mark.parametrize("solver", SOLVERS)
 def test_supports_in_local_axes_change_on_two_ranks(solver, tmp_path):
     case = case_file(tmp_path / "a.toml", slowly_changing(tmp_path, solver, system=True))
-    done = cli("run", case, "--out", tmp_path / "out", ranks=2)
+    done = on_ranks(2, "run", case, "--out", tmp_path / "out")
     assert done.returncode == 0, done.stderr
     moved = tsm.Result.open(tmp_path / "out").history["end.ux"]
     assert moved.mean == pytest.approx(np.array([0, 20, 5, 0, 5, 15]) / 1e3, abs=1e-7)

@@ -5,12 +5,12 @@ import pytest
 
 import tsm_fenicsx as tsm
 
+from lasting_ranks import on_ranks
 from support import (
     KINDS,
     PLATE,
     box_mesh,
     case_file,
-    cli,
     error,
     pulled_block,
     solve,
@@ -40,8 +40,8 @@ def _quantity(column):
     return name.rstrip("xyz"), statistic
 
 
-def on_ranks(case, out, ranks, *settings):
-    done = cli("run", case, "--out", out, *(f"--set={each}" for each in settings), ranks=ranks)
+def solved_on(case, out, ranks, *settings):
+    done = on_ranks(ranks, "run", case, "--out", out, *(f"--set={each}" for each in settings))
     assert done.returncode == 0, done.stderr
     assert tsm.Result.open(out).summary["run"]["ranks"] == ranks
     return out
@@ -82,14 +82,14 @@ def composite(tmp_path_factory):
 )
 def test_ranks_and_engines_agree(engine, ranks, composite, tmp_path):
     case, expected = composite
-    assert_same(on_ranks(case, tmp_path, ranks, f"solver.engine={engine}"), expected)
+    assert_same(solved_on(case, tmp_path, ranks, f"solver.engine={engine}"), expected)
 
 
 def test_ranks_agree_on_the_plate(tmp_path):
     short = "solver.end_time=0.004", "output.frames=2", "material.0.viscosity=100"
-    expected = on_ranks(PLATE, tmp_path / "1", 1, *short)
+    expected = solved_on(PLATE, tmp_path / "1", 1, *short)
     for ranks in (2, 3):
-        assert_same(on_ranks(PLATE, tmp_path / str(ranks), ranks, *short), expected)
+        assert_same(solved_on(PLATE, tmp_path / str(ranks), ranks, *short), expected)
 
 
 @pytest.mark.parametrize("engine", ["compiled", "forms"])
@@ -98,4 +98,4 @@ def test_more_ranks_than_cells(cells, engine, tmp_path):
     tables = pulled_block(box_mesh(tmp_path / "few.msh", cells=(1, cells, 1)))
     solve(tables, tmp_path / "1")
     case = case_file(tmp_path / "case.toml", tables)
-    assert_same(on_ranks(case, tmp_path / "3", 3, f"solver.engine={engine}"), tmp_path / "1")
+    assert_same(solved_on(case, tmp_path / "3", 3, f"solver.engine={engine}"), tmp_path / "1")

@@ -14,6 +14,7 @@ from tsm_fenicsx.elements._kinematics import MOST_STRETCH
 from tsm_fenicsx.mesh._partition import Partition
 from tsm_fenicsx.solvers.implicit._newton import NewtonSolver
 
+from lasting_ranks import on_ranks
 from materials.specimens import INCREMENTAL, MATERIALS, MODULI
 from support import (
     LAMBDA,
@@ -21,7 +22,6 @@ from support import (
     box_mesh,
     case_file,
     check_tangent,
-    cli,
     error,
     pulled_block,
     solve,
@@ -121,7 +121,7 @@ def test_two_ranks_give_the_same(law, plane, element, finite, solver, tmp_path):
     tables = body(tmp_path, law, plane, element, finite)
     tables["solver"]["kind"] = solver
     solve(tables, tmp_path / "one")
-    done = cli("run", case_file(tmp_path / "case.toml", tables), "--out", tmp_path / "two", ranks=2)
+    done = on_ranks(2, "run", case_file(tmp_path / "case.toml", tables), "--out", tmp_path / "two")
     assert done.returncode == 0, done.stderr
     found, expected = (stored_terms(tmp_path / name, 3) for name in ("two", "one"))
     assert all(error(found[name], expected[name]) < 1e-8 for name in ("u", "stress"))

@@ -5,6 +5,7 @@ from scipy.integrate import cumulative_trapezoid
 
 import tsm_fenicsx as tsm
 
+from lasting_ranks import on_ranks
 from support import (
     KINDS,
     LAMBDA,
@@ -12,7 +13,6 @@ from support import (
     besides_strain,
     box_mesh,
     case_file,
-    cli,
     error,
     pulled_block,
     solve,
@@ -228,8 +228,8 @@ def test_ranks_engines_and_linear_solvers_agree(ranks, changes, block, tmp_path)
     block["uq"]["order"] = 2
     solve(block, tmp_path / "one")
     block["solver"] |= changes
-    done = cli(
-        "run", case_file(tmp_path / "case.toml", block), "--out", tmp_path / "other", ranks=ranks
+    done = on_ranks(
+        ranks, "run", case_file(tmp_path / "case.toml", block), "--out", tmp_path / "other"
     )
 
     assert done.returncode == 0, done.stderr
@@ -244,7 +244,7 @@ def test_a_rank_without_cells(solver, block, tmp_path):
     block["traction"] = [{"on": "left", "z": 0.01}]
     block["solver"] |= solver
     solve(block, tmp_path / "one")
-    done = cli("run", case_file(tmp_path / "case.toml", block), "--out", tmp_path / "two", ranks=2)
+    done = on_ranks(2, "run", case_file(tmp_path / "case.toml", block), "--out", tmp_path / "two")
 
     assert done.returncode == 0, done.stderr
     found, expected = (stored_terms(tmp_path / name, 3) for name in ("two", "one"))

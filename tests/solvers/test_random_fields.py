@@ -3,6 +3,7 @@ import pytest
 
 import tsm_fenicsx as tsm
 
+from lasting_ranks import on_ranks
 from support import box_mesh, case_file, cli, error, pulled_block, solve, table
 
 CELLS, LENGTH, STD = 6, 0.4, 0.2
@@ -123,7 +124,7 @@ def test_terms_agree_with_whole_runs_when_all_parameters_vary(block, tmp_path, e
 
 def test_two_ranks_give_the_same_statistics(block, tmp_path):
     solve(block, tmp_path / "one")
-    done = cli("run", case_file(tmp_path / "case.toml", block), "--out", tmp_path / "two", ranks=2)
+    done = on_ranks(2, "run", case_file(tmp_path / "case.toml", block), "--out", tmp_path / "two")
     assert done.returncode == 0, done.stderr
     assert "4 modes" in done.stdout
     assert_close(histories(tmp_path / "two"), histories(tmp_path / "one"), 1e-10)

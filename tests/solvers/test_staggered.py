@@ -1,6 +1,7 @@
 import pytest
 
-from support import case_file, cli, error, solve, stored_terms, table
+from lasting_ranks import on_ranks
+from support import case_file, error, solve, stored_terms, table
 
 
 @pytest.fixture
@@ -18,7 +19,7 @@ def test_an_exchange_at_every_step_is_the_monolithic_scheme(ranks, engine, loade
     solve(loaded, tmp_path / "monolithic")
     loaded["solver"] |= {"coupling": "staggered", "exchange_every": 1}
     case = case_file(tmp_path / "case.toml", loaded)
-    done = cli("run", case, "--out", tmp_path / "staggered", ranks=ranks)
+    done = on_ranks(ranks, "run", case, "--out", tmp_path / "staggered")
 
     assert done.returncode == 0, done.stderr
     found, expected = (stored_terms(tmp_path / name, 3) for name in ("staggered", "monolithic"))

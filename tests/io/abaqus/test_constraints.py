@@ -9,7 +9,8 @@ import tsm_fenicsx as tsm
 
 from calculix import ccx, converted, grid, material, needs_ccx, solved, step
 from decks import BAR
-from support import cli, error
+from lasting_ranks import on_ranks
+from support import error
 
 STEEL = "*ELASTIC\n200000., 0.3\n*DENSITY\n8e-9\n"
 BEAM = grid("C3D20", (3, 1, 1), lambda x, y, z: (6 * x, y, z))
@@ -99,7 +100,7 @@ def test_on_two_ranks(name, tmp_path):
     *_, expected = ccx(tmp_path, deck).values()
     assert not converted(tmp_path, deck).differences
     changes = ["--set", "output.frames=2", "--set", "uq.order=0"]
-    done = cli("run", tmp_path / "case.toml", "--out", tmp_path / "out", *changes, ranks=2)
+    done = on_ranks(2, "run", tmp_path / "case.toml", "--out", tmp_path / "out", *changes)
     assert done.returncode == 0, done.stderr
     found = tsm.Result.open(tmp_path / "out").to_pyvista()["u.mean"]
     print(f"\n{name}: {error(found, expected):.1e}")

@@ -9,7 +9,8 @@ import pytest
 import tsm_fenicsx as tsm
 
 from calculix import ccx, converted, grid, material, needs_ccx, solved, step
-from support import cli, codes, error
+from lasting_ranks import on_ranks
+from support import codes, error
 
 STEEL = material("*ELASTIC\n1000., 0.3\n*DENSITY\n1.\n")
 
@@ -57,7 +58,7 @@ def test_displacements_are_those_of_calculix(tmp_path, types):
 @pytest.mark.parametrize("types", ["C3D8I", "C3D20R", "CAX8R", "C3D20 C3D15"])
 def test_on_two_ranks(tmp_path, types):
     converted(tmp_path, DECKS[types])
-    ran = cli("run", "case.toml", "--out", "r", "--set", "output.frames=1", ranks=2, cwd=tmp_path)
+    ran = on_ranks(2, "run", "case.toml", "--out", "r", "--set", "output.frames=1", cwd=tmp_path)
     assert ran.returncode == 0, ran.stderr
     found = tsm.Result.open(tmp_path / "r").to_pyvista()["u.mean"]
     print(f"\n{types}, two ranks: {error(found, ccx(tmp_path, DECKS[types])[1]):.1e}")

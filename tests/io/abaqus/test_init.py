@@ -8,6 +8,7 @@ import tsm_fenicsx as tsm
 from tsm_fenicsx.cli._main import main
 
 from decks import BAR, TWO_BRICKS
+from lasting_ranks import on_ranks
 from support import EXAMPLES, ROOT, cli, codes, table
 
 # Two squares in a row, of two materials that do not contract sideways.
@@ -201,9 +202,7 @@ def test_a_prony_series_ends_at_the_right_moduli(tmp_path, moduli, procedure, sh
 
 
 def test_the_demo_gives_the_answer_of_calculix(tmp_path):
-    made = cli(
-        "init", "--from", ROOT / "demos" / "abaqus" / "angle.inp", "--out", tmp_path, ranks=2
-    )
+    made = on_ranks(2, "init", "--from", ROOT / "demos" / "abaqus" / "angle.inp", "--out", tmp_path)
     assert (made.returncode, made.stdout.count("Wrote"), "warning" in made.stderr) == (0, 1, False)
     ran = cli("run", "case.toml", "--out", "result", "--set", "output.frames=2", cwd=tmp_path)
     assert ran.returncode == 0, ran.stderr
