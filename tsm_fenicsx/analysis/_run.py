@@ -2,16 +2,16 @@
 
 import contextlib
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from mpi4py import MPI
 
 from tsm_fenicsx.analysis._job import Job
+from tsm_fenicsx.analysis._progress import Reporter, within
 from tsm_fenicsx.analysis.auto._method import to_accuracy
 from tsm_fenicsx.analysis.sampling._method import sample
-from tsm_fenicsx.analysis.sampling._solve_log import Reporter, within
 from tsm_fenicsx.analysis.taylor._method import expand
 from tsm_fenicsx.case._case import Case
 from tsm_fenicsx.common._errors import RunError
@@ -28,7 +28,7 @@ def running(
     folder: Path,
     overwrite: bool,
     resume: bool,
-    progress: Callable[[float], object] | None,
+    progress: Reporter,
     comm: MPI.Intracomm,
 ) -> Iterator[None]:
     """Collective. Within it, the result is complete and its folder still locked."""

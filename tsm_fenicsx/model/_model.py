@@ -27,6 +27,8 @@ from tsm_fenicsx.model._supports import Phase, Supports
 from tsm_fenicsx.model._tools import Tool, tool_from
 from tsm_fenicsx.symbolic._directions import Directions, exponents_up_to
 
+_AT_REST = 1e-6
+
 
 @dataclass(frozen=True)
 class Model:
@@ -62,6 +64,13 @@ class Model:
     @property
     def has_finite_strain(self) -> bool:
         return self.blocks[0].element.has_finite_strain
+
+    @property
+    def least_motion(self) -> float:
+        """Beside the largest prescribed displacement, any less is rounding in a body at rest."""
+        prescribed = (load for load in self.loads if load.loaded_nodes is None)
+        strokes = (np.abs(load.amplitude).max() * load.curve.peak for load in prescribed)
+        return _AT_REST * float(max(strokes, default=0.0))
 
     @property
     def reach(self) -> Floats:

@@ -11,6 +11,7 @@ from mpi4py import MPI
 import numpy as np
 
 from tsm_fenicsx.analysis._job import Job
+from tsm_fenicsx.analysis._progress import Reporter
 from tsm_fenicsx.analysis._setup import Setup
 from tsm_fenicsx.analysis.auto._error_norm import QuantityError
 from tsm_fenicsx.analysis.auto._responses import Responses
@@ -20,7 +21,7 @@ from tsm_fenicsx.analysis.auto._strategies import (
     TrendAndKriging,
     active_variables,
 )
-from tsm_fenicsx.analysis.sampling._solve_log import Reporter, SolveLog, directed
+from tsm_fenicsx.analysis.sampling._solve_log import SolveLog, directed
 from tsm_fenicsx.analysis.sampling._status import failure_of, steps_of
 from tsm_fenicsx.analysis.taylor._method import expand
 from tsm_fenicsx.case._uq_table import FEWEST_SOLVES

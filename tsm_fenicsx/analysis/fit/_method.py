@@ -14,6 +14,7 @@ from mpi4py import MPI
 
 import numpy as np
 
+from tsm_fenicsx.analysis._progress import Reporter
 from tsm_fenicsx.analysis._setup import Setup
 from tsm_fenicsx.analysis.fit._branches import branches_of
 from tsm_fenicsx.analysis.fit._fitted_case import FittedCase
@@ -67,7 +68,7 @@ class Calibration:
         self._specimens = self._read(files)
         self._residuals = self._match(collective(comm, self._first_solve))
 
-    def run(self, progress: Callable[[float], object] | None, page: PageMaker) -> dict[str, Any]:
+    def run(self, progress: Reporter, page: PageMaker) -> dict[str, Any]:
         comm, response = self._comm, self._response
         with contextlib.ExitStack() as lock:
             keys = comm.bcast(on_root(comm, lambda: self._start(lock)))

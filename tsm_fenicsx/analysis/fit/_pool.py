@@ -1,11 +1,11 @@
 """Shares the specimens among the ranks. Each takes the next one when it is free."""
 
 import time
-from collections.abc import Callable
 from functools import partial
 
 from mpi4py import MPI
 
+from tsm_fenicsx.analysis._progress import Reporter
 from tsm_fenicsx.analysis.fit._diagnosis import specimen_entry
 from tsm_fenicsx.analysis.fit._folder import FitFolder
 from tsm_fenicsx.analysis.fit._least_squares import LeastSquares
@@ -29,7 +29,7 @@ class SpecimenPool:
         comm: MPI.Intracomm,
         folder: FitFolder,
         response: Response,
-        progress: Callable[[float], object] | None,
+        progress: Reporter,
     ) -> None:
         self._comm, self._folder, self._response, self._progress = comm, folder, response, progress
         self._queue, self._keys = Queue(folder.queue, 0), list[str]()

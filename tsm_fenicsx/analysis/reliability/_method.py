@@ -11,10 +11,11 @@ from scipy.special import ndtr, ndtri
 
 from tsm_fenicsx.analysis._input_point import described
 from tsm_fenicsx.analysis._job import Job
+from tsm_fenicsx.analysis._progress import Reporter
 from tsm_fenicsx.analysis.reliability._design_points import DesignPointSearch
 from tsm_fenicsx.analysis.reliability._importance import Z_95, combined, sample_by_importance
 from tsm_fenicsx.analysis.reliability._margin import Margin
-from tsm_fenicsx.analysis.sampling._solve_log import Reporter, SolveLog, directed
+from tsm_fenicsx.analysis.sampling._solve_log import SolveLog, directed
 from tsm_fenicsx.analysis.sampling._status import SampleStatus
 from tsm_fenicsx.common._errors import Diagnostic
 from tsm_fenicsx.common._text import counted, percent

@@ -10,6 +10,7 @@ from mpi4py import MPI
 import numpy as np
 
 from tsm_fenicsx.analysis._job import Job, writing_to
+from tsm_fenicsx.analysis._progress import Reporter
 from tsm_fenicsx.analysis.sampling._collector import Collector
 from tsm_fenicsx.analysis.sampling._plan import plan_of
 from tsm_fenicsx.analysis.sampling._pool import SamplePool
@@ -25,7 +26,7 @@ from tsm_fenicsx.uq.surrogates._matching import matching_warnings
 
 
 def sample(
-    job: Job | None, comm: MPI.Intracomm, progress: Callable[[float], object] | None
+    job: Job | None, comm: MPI.Intracomm, progress: Reporter
 ) -> tuple[dict[str, Any], float]:
     """Collective. Rank 0 gets the run's final metadata, and the time spent solving."""
     run = on_root(comm, lambda: job and _SampledRun(job))

@@ -2,7 +2,7 @@
 
 import contextlib
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from io import BufferedIOBase
 from pathlib import Path
@@ -12,6 +12,7 @@ from mpi4py import MPI
 
 from tsm_fenicsx.analysis._evaluation import Evaluator
 from tsm_fenicsx.analysis._job import SCRATCH, writing_to
+from tsm_fenicsx.analysis._progress import Reporter
 from tsm_fenicsx.analysis._setup import Setup
 from tsm_fenicsx.analysis.sampling._packing import Packing
 from tsm_fenicsx.analysis.sampling._queue import Queue
@@ -109,7 +110,7 @@ class SamplePool:
         self,
         xi: Floats | None,
         collector: Recipient | None,
-        progress: Callable[[float], object] | None,
+        progress: Reporter,
         task: Task | None = None,
     ) -> None:
         """Within `scratch`. Rank 0 gives ξ as (sample, variable), and the collector to add to."""

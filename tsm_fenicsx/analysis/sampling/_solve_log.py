@@ -20,14 +20,13 @@ from mpi4py import MPI
 import numpy as np
 
 from tsm_fenicsx.analysis._job import Job, writing_to
+from tsm_fenicsx.analysis._progress import Reporter, within
 from tsm_fenicsx.analysis.sampling._pool import SamplePool, Task, wait_for_all
 from tsm_fenicsx.analysis.sampling._status import Outcome
 from tsm_fenicsx.common._arrays import Floats
 from tsm_fenicsx.common._parallel import collective
 from tsm_fenicsx.common._text import counted
 from tsm_fenicsx.results.storage._checkpoint import KEPT_SAMPLES, RESUME, State
-
-type Reporter = Callable[[float], object] | None
 
 
 @dataclass(frozen=True)
@@ -163,11 +162,6 @@ def directed[T](
                 pool.solve(None, None, within(progress, *span), task)
 
     return collective(comm, lambda: direct(job) if job else serve())
-
-
-def within(progress: Reporter, start: float, end: float) -> Reporter:
-    """For a part of the work, which takes the whole from `start` to `end`."""
-    return progress and (lambda done: progress(min(start + done * (end - start), end)))
 
 
 def _digest(point: Floats, order: int) -> str:

@@ -25,7 +25,7 @@ type Arrays = dict[str, NDArray[Any]]
 RANGES = {"f": (0.0, 1.0), "d": (0.0, np.inf), "equivalent_plastic_strain": (0.0, np.inf)}
 _SPREAD, _FEWEST = 32, 4  # points over the body, and in each material
 _MOST_PROBES, _MOST_POINTS = 8, 72
-_AT_REST = 1e-6  # of the largest prescribed displacement
+_AT_REST = 1e-6  # of the strains so far
 _CELL_MEAN = -1  # in place of a Gauss point
 
 
@@ -89,10 +89,8 @@ class PathRecorder:
     @property
     def has_moved(self) -> bool:
         """A body that is at rest in every frame holds nothing but rounding."""
-        prescribed = (each for each in self._model.loads if each.loaded_nodes is None)
-        stroke = max((np.abs(d.amplitude).max() * d.curve.peak for d in prescribed), default=0.0)
         way = np.abs(self.arrays["strain"]).max(initial=0.0) * self._setup.mesh.size
-        return bool(way > _AT_REST * stroke)
+        return bool(way > self._model.least_motion)
 
     def add(self, time: float, rows: RowsOf, hot_cells: list[int]) -> None:
         kept = self.arrays

@@ -3,7 +3,6 @@
 import contextlib
 import logging
 import os
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +12,7 @@ import numpy as np
 
 from tsm_fenicsx.analysis._input_point import described, impossibility
 from tsm_fenicsx.analysis._job import writing_to
+from tsm_fenicsx.analysis._progress import Reporter
 from tsm_fenicsx.analysis._setup import Setup
 from tsm_fenicsx.analysis.compare._stored import StoredStatistics
 from tsm_fenicsx.analysis.sampling._collector import Collector
@@ -47,7 +47,7 @@ def verify(
     folder: Path,
     comm: MPI.Intracomm,
     draw: Drawing,
-    progress: Callable[[float], object] | None = None,
+    progress: Reporter = None,
 ) -> dict[str, Any] | None:
     """Collective. Writes the folder verify/ in the result, and gives the findings on rank 0."""
     with contextlib.ExitStack() as locks:

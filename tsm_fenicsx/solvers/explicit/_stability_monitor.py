@@ -20,7 +20,6 @@ _NOTICEABLE_VIBRATION = 0.01**2  # 1 % of the scatter, and energies are squares
 _COARSE = 0.04  # forward Euler is off by about half the largest step's change
 _NEGLIGIBLE_CHANGE = 1e-3  # of the state in one step
 _NEGLIGIBLE_STRAIN = 1e-6  # the same for a state that relaxes within a few steps
-_AT_REST = 1e-6  # of the largest prescribed displacement
 _SLOW = 0.01  # kinetic over elastic energy
 _GROWN = 10.0  # kinetic energy of a higher term over that of term 0
 _DECAYS_IN_A_FRAME = 10
@@ -39,10 +38,7 @@ class StabilityMonitor:
         self._integrator, self.schedule, self._solver = integrator, schedule, settings
         self._engine, self._comm = integrator.engine, integrator.engine.partition.comm
         self._reach = self._engine.model.reach
-        prescribed = (load for load in self._engine.model.loads if load.loaded_nodes is None)
-        self._stroke = max(
-            (np.abs(d.amplitude).max() * d.curve.peak for d in prescribed), default=0.0
-        )
+        self._least_motion = self._engine.model.least_motion
         self._largest_field: dict[str, float] = {}
         self._overshooting: dict[str, float] = {}
         self._most_kinetic = self._most_elastic = self._most_ringing = 0.0
@@ -60,7 +56,7 @@ class StabilityMonitor:
         integrator, total = self._integrator, self._comm.allreduce
         mass, u = integrator.mass[:, 0], self._engine.u.owned[:, 0]
         size = np.sqrt(total((mass @ u**2).sum()))
-        if not size > _AT_REST * self._stroke * np.sqrt(total(mass.sum())):
+        if not size > self._least_motion * np.sqrt(total(mass.sum())):
             return
         kinetic = total(np.einsum("n,nsi->s", mass, integrator.v**2)) / 2
         elastic = total((u * internal_force[:, 0]).sum()) / 2
