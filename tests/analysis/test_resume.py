@@ -5,6 +5,7 @@ import os
 import shutil
 import signal
 import subprocess
+import sys
 import time
 import zipfile
 
@@ -12,7 +13,8 @@ import pytest
 
 import tsm_fenicsx as tsm
 
-from support import DATA, box_mesh, case_file, cli, command, error, solve, table
+from lasting_ranks import on_ranks
+from support import DATA, box_mesh, case_file, command, error, solve, table
 
 KINDS = {
     "explicit": {},
@@ -87,13 +89,42 @@ def test_other_ranks_go_on(kind, block, tmp_path):
     solve(tables, tmp_path / "whole")
     stopped(tables, tmp_path / "broken", 0.5)
     case = case_file(tmp_path / "a.toml", tables)
-    done = cli("run", case, "--out", tmp_path / "broken", "--resume", ranks=2)
+    done = on_ranks(2, "run", case, "--out", tmp_path / "broken", "--resume")
 
     assert done.returncode == 0, done.stderr
     assert "from the checkpoint on" in done.stderr
     found, expected = (table(tmp_path / name / "history.csv") for name in ("broken", "whole"))
     for column in ("top.Fy.mean", "top.Fy.std", "probe.f.mean", "probe.f.std"):
         assert error(found[column], expected[column]) < 1e-9
+
+
+IN_SMALL_PIECES = """
+import sys
+import tsm_fenicsx as tsm
+from tsm_fenicsx.common import _row_stream
+
+def stop(done):
+    if done >= 0.7:
+        raise KeyboardInterrupt
+
+_row_stream._NUMBERS_IN_A_PIECE = 50
+tsm.run(tsm.Case.load(sys.argv[1]), sys.argv[2], resume=True, progress=stop)
+"""
+
+
+def test_two_ranks_read_and_write_a_state_of_many_pieces(block, tmp_path):
+    tables, out = of_kind(block, "explicit"), tmp_path / "broken"
+    expected = solve(tables, tmp_path / "whole").history["probe.f"]
+    stopped(tables, out, 0.3)
+    script = [sys.executable, "-c", IN_SMALL_PIECES, case_file(tmp_path / "a.toml", tables), out]
+    done = subprocess.run([*command(ranks=2)[:-1], *script], capture_output=True, timeout=120)
+    assert b"KeyboardInterrupt" in done.stderr
+    reports = []
+    found = resumed(tables, out, progress=reports.append).history["probe.f"]
+
+    assert reports[0] > 0.6
+    assert error(found.mean, expected.mean) < 1e-9
+    assert error(found.std, expected.std) < 1e-9
 
 
 def test_sigterm_on_two_ranks_leaves_a_checkpoint_for_one(block, tmp_path):

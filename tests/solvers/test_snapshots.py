@@ -6,11 +6,14 @@ import numpy as np
 import pytest
 
 import tsm_fenicsx as tsm
+from tsm_fenicsx.common import _row_stream
+from tsm_fenicsx.common._per_rank import PerRank, Team
 from tsm_fenicsx.io._mesh_files import mesh_of
 from tsm_fenicsx.mesh._partition import Partition
 from tsm_fenicsx.model._model import build_model
 from tsm_fenicsx.model._references import with_references
 from tsm_fenicsx.solvers._choice import make_solver
+from tsm_fenicsx.solvers._snapshot import streamed
 
 from materials.specimens import INCREMENTAL
 from support import LAMBDA, MU
@@ -33,7 +36,8 @@ SOLVERS = {
 
 
 @pytest.mark.parametrize("name", SOLVERS)
-def test_from_every_moment(name, block, tmp_path):
+def test_from_every_moment(name, block, tmp_path, monkeypatch):
+    monkeypatch.setattr(_row_stream, "_NUMBERS_IN_A_PIECE", 100)
     block["solver"] |= SOLVERS[name]
     if name == "elastic":
         block["material"] = [{"law": "elastic", "lambda": LAMBDA, "mu": MU}]
@@ -64,7 +68,7 @@ def test_from_every_moment(name, block, tmp_path):
 
     for snapshot in snapshots[:: 1 + len(snapshots) // 10] + snapshots[-1:]:
         second = make_solver(*parts)
-        second.resume(snapshot)
+        second.resume(streamed(PerRank(Team(), snapshot)))
         frames = second.frames(lambda _: None)
         for found, frame in zip(frames, expected[int(snapshot["frames"]) :], strict=True):
             assert np.array_equal(found.u, frame.u)

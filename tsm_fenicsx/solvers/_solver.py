@@ -18,7 +18,7 @@ from tsm_fenicsx.common._errors import Diagnostic
 from tsm_fenicsx.mesh._partition import Partition
 from tsm_fenicsx.model._model import Model
 from tsm_fenicsx.solvers._element_monitor import ElementMonitor
-from tsm_fenicsx.solvers._snapshot import Packer, Snapshot
+from tsm_fenicsx.solvers._snapshot import Packer, Snapshot, StoredSnapshot
 
 type Progress = Callable[[float], None]
 
@@ -65,7 +65,7 @@ class Solver(ABC):
         """All that the run needs to go on. To be taken within `progress`, or between frames."""
 
     @abstractmethod
-    def resume(self, snapshot: Snapshot | None) -> None:
+    def resume(self, snapshot: StoredSnapshot | None) -> None:
         """Makes `frames` go on from there. The snapshot is given on rank 0."""
 
     @abstractmethod

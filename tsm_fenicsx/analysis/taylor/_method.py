@@ -9,6 +9,7 @@ from mpi4py import MPI
 
 from tsm_fenicsx.analysis._evaluation import Evaluator
 from tsm_fenicsx.analysis._job import Job, writing_to
+from tsm_fenicsx.analysis._progress import Reporter
 from tsm_fenicsx.analysis.taylor._checks import SelfChecks
 from tsm_fenicsx.analysis.taylor._slice_checks import SliceChecks
 from tsm_fenicsx.common._errors import RunError
@@ -18,11 +19,12 @@ from tsm_fenicsx.results._field_writer import FieldWriter
 from tsm_fenicsx.results.quantities._observation import ON_NODES
 from tsm_fenicsx.results.quantities._slices import FrameSlice, rows_of
 from tsm_fenicsx.results.storage._checkpoint import RESUME, State
+from tsm_fenicsx.solvers._snapshot import Snapshot, streamed
 from tsm_fenicsx.uq.surrogates._polynomial import TaylorBasis
 
 
 def expand(
-    job: Job | None, comm: MPI.Intracomm, progress: Callable[[float], object] | None
+    job: Job | None, comm: MPI.Intracomm, progress: Reporter
 ) -> tuple[dict[str, Any], float]:
     """Collective. Gives the run's final metadata, and the time spent in steps."""
     checks: SelfChecks  # on rank 0
@@ -41,8 +43,12 @@ def expand(
             save()
 
     def save() -> None:
-        arrays = solver.snapshot()
-        on_job(lambda job: job.save(State({}, arrays | checks.state()), solver.stepping_seconds))
+        snapshots.own.update(solver.snapshot())
+        on_job(write_checkpoint)
+        snapshots.own.clear()
+
+    def write_checkpoint(job: Job) -> None:
+        job.save(State({}, streamed(snapshots) | checks.state()), solver.stepping_seconds)
 
     def start(job: Job) -> None:
         nonlocal checks
@@ -72,6 +78,7 @@ def expand(
     rows = partial(rows_of, PerRank(team, own))
     writers = PerRank(team, FieldWriter(team, own))
     slice_checks = PerRank(team, SliceChecks(own, evaluator.model))
+    snapshots = PerRank[Snapshot](team, {})
     snapshot = job.resumed.arrays if job and job.resumed else None
     if comm.bcast(bool(snapshot)):
         solver.resume(snapshot)

@@ -2,18 +2,20 @@
 
 import contextlib
 import json
+import math
 import shutil
 import time
 import zipfile
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tsm_fenicsx.common._errors import InputError
+from tsm_fenicsx.common._row_stream import RowStream
 from tsm_fenicsx.io._files import DAMAGE, sync, whole_file
 from tsm_fenicsx.results.storage import _layout as layout
 
@@ -21,6 +23,7 @@ RESUME = "Go on with --resume (in Python: resume=True)."
 _EXCHANGES, KEPT_SAMPLES, _STATE = layout.CHECKPOINT
 _ABOUT = "about.json"
 _GROUPS = ("arrays", "writer")
+_STREAMS = "streams"  # in about.json: the arrays that are read in pieces
 _VERSION = 1
 
 _SECONDS = 60.0
@@ -30,7 +33,7 @@ _MOST_COST = 0.01  # of the run's time, unless the case names an interval
 @dataclass(frozen=True)
 class State:
     about: dict[str, Any]
-    arrays: dict[str, NDArray[Any]]  # of the solver or the samples
+    arrays: dict[str, Any]  # of the solver or the samples. The solver's large ones are streams
     writer: dict[str, NDArray[Any]] = field(default_factory=dict)
 
 
@@ -66,12 +69,14 @@ class Checkpoints:
             for group in _GROUPS
             for name, array in getattr(state, group).items()
         }
+        streams = [name for name, array in arrays.items() if isinstance(array, RowStream)]
+        about = {"format_version": _VERSION, **state.about, _STREAMS: streams}
         with whole_file(self._path) as draft:
             with zipfile.ZipFile(draft, "w") as archive:
-                archive.writestr(_ABOUT, json.dumps({"format_version": _VERSION, **state.about}))
+                archive.writestr(_ABOUT, json.dumps(about))
                 for name, array in arrays.items():
                     with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
-                        np.save(member, array, allow_pickle=False)
+                        _write_array(member, array)
                 for file in files:
                     archive.write(file, file.name)
             sync(draft)
@@ -87,10 +92,13 @@ class Checkpoints:
                 )
             if damaged := archive.testzip():
                 raise ValueError(f"{damaged} has a wrong checksum")
-            groups: dict[str, dict[str, NDArray[Any]]] = {group: {} for group in _GROUPS}
+            groups: dict[str, dict[str, Any]] = {group: {} for group in _GROUPS}
+            streams = about.pop(_STREAMS, ())
             for member in archive.namelist():
                 group, _, name = member.removesuffix(".npy").partition("/")
-                if name:
+                if f"{group}/{name}" in streams:
+                    groups[group][name] = self._stream(archive, member)
+                elif name:
                     groups[group][name] = np.load(archive.open(member), allow_pickle=False)
         return State(about, **groups)
 
@@ -116,3 +124,28 @@ class Checkpoints:
             for name in reversed(layout.CHECKPOINT):
                 (self._result / name).unlink(missing_ok=True)
             self.folder.rmdir()
+
+    def _stream(self, archive: zipfile.ZipFile, member: str) -> RowStream:
+        """To be read before the next checkpoint is written."""
+        with archive.open(member) as file:
+            np.lib.format.read_magic(file)
+            shape, _, dtype = np.lib.format.read_array_header_1_0(file)
+            start, width = file.tell(), math.prod(shape[1:]) * dtype.itemsize
+
+        def rows(span: slice) -> NDArray[Any]:
+            count = span.stop - span.start
+            with self.reading(), zipfile.ZipFile(self._path) as again, again.open(member) as file:
+                file.seek(start + span.start * width)
+                return np.frombuffer(file.read(count * width), dtype).reshape(count, *shape[1:])
+
+        return RowStream(shape, rows)
+
+
+def _write_array(file: IO[bytes], array: NDArray[Any] | RowStream) -> None:
+    if not isinstance(array, RowStream):
+        np.save(file, array, allow_pickle=False)
+        return
+    header = {"descr": np.dtype(float).str, "fortran_order": False, "shape": array.shape}
+    np.lib.format.write_array_header_1_0(file, header)
+    for piece in array.pieces():
+        file.write(piece.tobytes())

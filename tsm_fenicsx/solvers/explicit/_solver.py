@@ -16,7 +16,7 @@ from tsm_fenicsx.common._text import coordinates
 from tsm_fenicsx.mesh._partition import Partition
 from tsm_fenicsx.model._model import Model
 from tsm_fenicsx.solvers._distortion import Distortion
-from tsm_fenicsx.solvers._snapshot import Snapshot, with_numbers
+from tsm_fenicsx.solvers._snapshot import Snapshot, StoredSnapshot, with_numbers
 from tsm_fenicsx.solvers._solver import Frame, Progress, Solver, frame_time
 from tsm_fenicsx.solvers.explicit._central_differences import (
     CentralDifferences,
@@ -76,7 +76,7 @@ class ExplicitSolver(Solver):
             handover=list(self._supports.handover.arrays),
         )
 
-    def resume(self, snapshot: Snapshot | None) -> None:
+    def resume(self, snapshot: StoredSnapshot | None) -> None:
         numbers = self._packer.numbers(snapshot)
         if numbers.get("phase"):
             self._supports.enter(numbers["phase"])
@@ -128,7 +128,7 @@ class ExplicitSolver(Solver):
         nodal |= self._supports.handover.arrays
         return nodal, {"state": [block.state[:, slots] for block in self._engine.blocks]}
 
-    def _unpack(self, snapshot: Snapshot | None, slots: slice = slice(None)) -> None:
+    def _unpack(self, snapshot: StoredSnapshot | None, slots: slice = slice(None)) -> None:
         self._packer.unpack(snapshot, *self._arrays(slots))
         self._engine.u.update_ghosts()
 

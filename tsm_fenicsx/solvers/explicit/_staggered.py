@@ -16,7 +16,7 @@ from tsm_fenicsx.common._errors import Diagnostic, InputError, RunError
 from tsm_fenicsx.common._parallel import on_root
 from tsm_fenicsx.mesh._partition import Partition
 from tsm_fenicsx.model._model import Model
-from tsm_fenicsx.solvers._snapshot import Snapshot
+from tsm_fenicsx.solvers._snapshot import Snapshot, StoredSnapshot
 from tsm_fenicsx.solvers._solver import Frame, Progress
 from tsm_fenicsx.solvers.explicit._solver import ExplicitSolver
 
@@ -30,7 +30,7 @@ _OF_FIRST = "first."
 class ExchangeFile:
     """Records of equal size, each with the arrays of `example` in the mesh file's order."""
 
-    def __init__(self, folder: Path, example: Snapshot) -> None:
+    def __init__(self, folder: Path, example: dict[str, Floats]) -> None:
         self._path = folder / "exchanges.bin"
         self._record = np.dtype([(name, "<f8", values.shape) for name, values in example.items()])
 
@@ -44,7 +44,7 @@ class ExchangeFile:
                 f"has {free / 1e9:.3g} GB free. {_CURE}"
             )
 
-    def write(self, index: int, arrays: Snapshot) -> None:
+    def write(self, index: int, arrays: dict[str, Floats]) -> None:
         try:
             self._path.parent.mkdir(parents=True, exist_ok=True)
             with self._path.open("r+b" if index else "wb") as file:
@@ -53,7 +53,7 @@ class ExchangeFile:
         except OSError as error:
             raise RunError(f"Cannot write {self._path}: {error.strerror}. {_CURE}") from None
 
-    def read(self, index: int) -> Snapshot:
+    def read(self, index: int) -> dict[str, Floats]:
         offset = index * self._record.itemsize
         try:
             (record,) = np.fromfile(self._path, self._record, count=1, offset=offset)
@@ -100,7 +100,7 @@ class StaggeredSolver(ExplicitSolver):
         first = {_OF_FIRST + name: values for name, values in self._first.snapshot().items()}
         return super().snapshot() | first
 
-    def resume(self, snapshot: Snapshot | None) -> None:
+    def resume(self, snapshot: StoredSnapshot | None) -> None:
         super().resume(snapshot)
         own = (snapshot or {}).items()
         self._first.resume({k.removeprefix(_OF_FIRST): v for k, v in own if _OF_FIRST in k})
@@ -125,8 +125,9 @@ class StaggeredSolver(ExplicitSolver):
             *super().warnings(),
         ]
 
-    def _term_zero(self) -> Snapshot:
-        return self._first._packer.pack(*self._first._arrays())
+    def _term_zero(self) -> dict[str, Floats]:
+        packer = self._first._packer
+        return packer.gathered(packer.pack(*self._first._arrays()))
 
     def _write_term_zero(self, progress: Progress) -> None:
         first = self._first

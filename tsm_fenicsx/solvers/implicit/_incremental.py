@@ -13,7 +13,7 @@ import numpy as np
 
 from tsm_fenicsx.common._arrays import Floats
 from tsm_fenicsx.solvers._handover import Handover
-from tsm_fenicsx.solvers._snapshot import Snapshot, with_numbers
+from tsm_fenicsx.solvers._snapshot import Snapshot, StoredSnapshot, with_numbers
 from tsm_fenicsx.solvers.implicit._solver import ImplicitSolver
 from tsm_fenicsx.solvers.linear._petsc import Unsolvable
 
@@ -62,7 +62,7 @@ class IncrementalSolver(ImplicitSolver):
             self._packer.pack({"u": now.u, "change": change, **handover}, states), **numbers
         )
 
-    def resume(self, snapshot: Snapshot | None) -> None:
+    def resume(self, snapshot: StoredSnapshot | None) -> None:
         numbers = self._packer.numbers(snapshot)
         self._handover.arrays = {key: np.zeros_like(self._change) for key in numbers["handover"]}
         nodal = {"u": self._now.u, "change": self._change, **self._handover.arrays}

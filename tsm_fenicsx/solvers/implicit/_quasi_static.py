@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from tsm_fenicsx.common._arrays import Floats
-from tsm_fenicsx.solvers._snapshot import Snapshot, with_numbers
+from tsm_fenicsx.solvers._snapshot import Snapshot, StoredSnapshot, with_numbers
 from tsm_fenicsx.solvers._solver import Frame
 from tsm_fenicsx.solvers.implicit._failure import NotFinite
 from tsm_fenicsx.solvers.implicit._solver import ImplicitSolver
@@ -23,7 +23,7 @@ class QuasiStaticSolver(ImplicitSolver):
         by_block = {name: self._vector.by_block(vector) for name, vector in states.items()}
         return with_numbers(self._packer.pack({"u": u}, by_block), **numbers)
 
-    def resume(self, snapshot: Snapshot | None) -> None:
+    def resume(self, snapshot: StoredSnapshot | None) -> None:
         by_block = {name: self._vector.by_block(each) for name, each in self._states().items()}
         self._packer.unpack(snapshot, {"u": self._engine.u.owned}, by_block)
         self._engine.u.update_ghosts()
