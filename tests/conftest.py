@@ -14,6 +14,21 @@ start_with_one_thread()
 from support import box_mesh, pulled_block  # noqa: E402 (it loads BLAS, which reads the variables)
 
 
+def pytest_addoption(parser):
+    parser.addoption("--optimise-all", action="store_true", help="also in `many_kernels` files")
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _compiler(request):
+    """Optimising a kernel takes far longer than running it on a few cells."""
+    with pytest.MonkeyPatch.context() as patch:
+        marked = request.node.get_closest_marker("many_kernels")
+        if marked and not request.config.getoption("optimise_all"):
+            compiler = os.environ.get("CC") or "cc"
+            patch.setenv("CC", f"sh -c 'exec {compiler} \"$@\" -O0' cc")
+        yield
+
+
 @pytest.fixture(scope="session")
 def block_mesh(tmp_path_factory):
     return box_mesh(tmp_path_factory.mktemp("mesh") / "block.msh", jitter=0.2)

@@ -24,6 +24,8 @@ from support import (
     stored_terms,
 )
 
+pytestmark = pytest.mark.many_kernels
+
 NAMES = ("reduced", "incompatible", "mean_dilatation")
 SLOW = pytest.mark.slow
 ELEMENTS = [
