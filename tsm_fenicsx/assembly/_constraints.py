@@ -38,7 +38,10 @@ class Constrainer:
         self.is_prescribed = model.dirichlet_of[self.file_nodes, self.axes] != NONE
         self.is_free = ~self.is_prescribed & ~self.constraints.is_dependent
         self.is_linear = not self.constraints.finite.nnz
-        self._program = _finite_rotation(self.constraints.rotations.shape[1], self.constraints.size)
+        self._remainders, self._moments = _finite_rotation(
+            self.constraints.rotations.shape[1], self.constraints.size
+        )
+        self._transposed = self.constraints.matrix.T, self.constraints.finite.T
         self._conjugates = np.zeros((9, len(self.constraints.rotations)))  # Gᵀ r, of the last r
 
     def gather(self, nodal: Floats) -> Floats:
@@ -55,20 +58,20 @@ class Constrainer:
         u = self.constraints.matrix @ q
         if self.is_linear:
             return u
-        remainders = self._rotate(q, np.zeros((*self._conjugates.shape, q.shape[1])))[:9]
+        remainders = self._through(self._remainders, u[self.constraints.rotations.T])
         return u + self.constraints.finite @ remainders.swapaxes(0, 1).reshape(-1, q.shape[1])
 
     def reduced(self, forces: Floats, u: Floats) -> Floats:
         """(∂u/∂q)ᵀ r: the forces on the independent unknowns that do the same work."""
-        reduced = self.constraints.matrix.T @ forces
+        matrix, finite = self._transposed
+        reduced = matrix @ forces
         if not self.is_linear:
-            conjugates = (
-                (self.constraints.finite.T @ forces).reshape(-1, 9, forces.shape[1]).swapaxes(0, 1)
-            )
+            conjugates = (finite @ forces).reshape(-1, 9, forces.shape[1]).swapaxes(0, 1)
             self._conjugates = conjugates[..., 0]
-            moments = np.zeros_like(forces)
-            moments[self.constraints.rotations.T] = self._rotate(u, conjugates)[9:]
-            reduced += self.constraints.matrix.T @ moments
+            turning, moments = self.constraints.rotations.T, np.zeros_like(forces)
+            angles = (self.constraints.matrix @ u)[turning]
+            moments[turning] = self._through(self._moments, np.concatenate([angles, conjugates]))
+            reduced += matrix @ moments
         return reduced
 
     def linearised(self, u: Floats) -> tuple[csr_array, csr_array]:
@@ -79,27 +82,26 @@ class Constrainer:
             return csr_array(free), csr_array((size, size))
         points, count = c.rotations.shape
         at = np.vstack([(c.matrix @ u[:, 0])[c.rotations.T], self._conjugates])
-        slopes = jacobian(self._program, at, count).swapaxes(0, 1)
 
-        def matrix(values: Floats, rows: np.ndarray, height: int) -> csr_array:
+        def slopes(program: Program, rows: np.ndarray, height: int) -> csr_array:
+            values = jacobian(program, at[: program.inputs], count).swapaxes(0, 1)
             rows, columns = np.broadcast_arrays(rows[:, :, None], c.rotations[:, None])
             return csr_array(
                 (values.ravel(), (rows.ravel(), columns.ravel())), shape=(height, size)
             )
 
-        turning = matrix(slopes[:, :9], np.arange(9 * points).reshape(points, 9), 9 * points)
-        geometric = matrix(slopes[:, 9:], c.rotations, size)
+        turning = slopes(self._remainders, np.arange(9 * points).reshape(points, 9), 9 * points)
+        geometric = slopes(self._moments, c.rotations, size)
         return csr_array(free + c.finite @ turning @ free), csr_array(free.T @ geometric @ free)
 
-    def _rotate(self, q: Floats, conjugates: Floats) -> Floats:
-        angles = (self.constraints.matrix @ q)[self.constraints.rotations.T]
-        directions = self._directions if q.shape[1] > 1 else Directions.up_to(0, 0)
-        return slots_through(self._program, directions, np.concatenate([angles, conjugates]))
+    def _through(self, program: Program, inputs: Floats) -> Floats:
+        directions = self._directions if inputs.shape[-1] > 1 else Directions.up_to(0, 0)
+        return slots_through(program, directions, inputs)
 
 
 @cache
-def _finite_rotation(count: int, size: float) -> Program:
-    """From θ times `size`, and from λ, to w = R − I − K and to ∂(λ·w)/∂θ, where K = [θ]×.
+def _finite_rotation(count: int, size: float) -> tuple[Program, Program]:
+    """From θ times `size` to w = R − I − K, where K = [θ]×, and from that and λ to ∂(λ·w)/∂θ.
 
     R = I + (sin φ / φ) K + ((1 − cos φ) / φ²) K², as series in φ², which have terms at φ = 0 too.
     """
@@ -114,6 +116,5 @@ def _finite_rotation(count: int, size: float) -> Program:
         return total
 
     w = list((cross @ cross * np.array(series(2)) - cross * np.array(square * series(3))).flat)
-    return Program.of(
-        [*w, *adjoints(w, given[count:], dict.fromkeys(given[:count], ZERO))], len(given)
-    )
+    moments = adjoints(w, given[count:], dict.fromkeys(given[:count], ZERO))
+    return Program.of(w, count), Program.of(moments, len(given))

@@ -4,7 +4,7 @@ import math
 import zlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -51,6 +51,7 @@ OPERATORS: dict[str, Callable[..., Any]] = {
     "NotCondition": np.logical_not,
 }
 _COMMUTATIVE = ("Sum", "Product", "AndCondition", "OrCondition")
+_FEW_NUMBERS = 8  # up to here, Python's arithmetic on each is quicker than NumPy's on all
 
 
 class Node:
@@ -174,6 +175,9 @@ class Program:
     def numbers(self, inputs: Sequence[ArrayLike] | Floats) -> Floats:
         """The results along the first axis. The inputs may be arrays that broadcast."""
         arrays = np.broadcast_arrays(*(np.asarray(x, dtype=float) for x in inputs))
+        if 0 < arrays[0].size <= _FEW_NUMBERS and self._is_polynomial:
+            columns = np.reshape(arrays, (self.inputs, -1)).T.tolist()
+            return np.transpose([*map(self._polynomial, columns)]).reshape(-1, *arrays[0].shape)
         with np.errstate(all="ignore"):
             results = self.run(arrays, lambda operator, *x: OPERATORS[operator](*x), np.array)
         return np.array([np.broadcast_to(x, arrays[0].shape) for x in results], dtype=float)
@@ -181,3 +185,16 @@ class Program:
     def used_inputs(self) -> set[int]:
         operands = (index for step in self.steps if isinstance(step, tuple) for index in step[1:])
         return {index for index in (*operands, *self.results) if index < self.inputs}
+
+    @cached_property
+    def _is_polynomial(self) -> bool:
+        return {step[0] for step in self.steps if isinstance(step, tuple)} <= {"Sum", "Product"}
+
+    def _polynomial(self, values: list[float]) -> list[float]:
+        for step in self.steps:
+            if isinstance(step, tuple):
+                operator, i, j = step
+                values.append(values[i] + values[j] if operator == "Sum" else values[i] * values[j])
+            else:
+                values.append(step)
+        return [values[index] for index in self.results]
