@@ -4,7 +4,6 @@ A formulation gives the displacement gradient. The forces are its adjoint, by vi
 """
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from itertools import accumulate, islice, pairwise
@@ -164,28 +163,19 @@ class Element:
         return _program(self, order)
 
     def tangent(
-        self, changing: Sequence[str] = ("rows", "flux", "variables", "conjugates")
+        self, changing: tuple[str, ...] = ("rows", "flux", "variables", "conjugates")
     ) -> Program:
         """Like `program(1)`, if only these inputs change. It keeps what a stiffness needs."""
-        program, size = self.program(1), self.inputs["parameters"].stop
-        given = symbols(program.inputs)
-        for name in set(self.inputs) - set(changing):
-            part = self.inputs[name]
-            given[size + part.start : size + part.stop] = [ZERO] * size_of(part)
-        results, second = program(given), self.outputs["rates"].stop
-        conjugates = range(second)[self.outputs["conjugates"]]
-        kept = {*conjugates, *range(second, second + conjugates.stop)}
-        return Program.of([y if i in kept else ZERO for i, y in enumerate(results)], program.inputs)
+        return _tangent(self, changing)
 
     def tangent_depends_on(self, name: str) -> bool:
         """Whether it changes with term 0 of these inputs."""
-        tangent = self.tangent()
-        stiffness = tangent(symbols(tangent.inputs))[len(tangent.results) // 2 :]
-        used = Program.of(stiffness, tangent.inputs).used_inputs()
-        own = range(tangent.inputs)[self.inputs[name]]
+        own = range(self.inputs[name].start, self.inputs[name].stop)
         # An implicit law's tangent also changes with its unknowns, and with the step.
         return (
-            not used.isdisjoint(own) or self.increment.is_implicit or bool(self.increment.unknowns)
+            self.increment.is_implicit
+            or bool(self.increment.unknowns)
+            or not _inputs_of_stiffness(self).isdisjoint(own)
         )
 
     def local_newton(self) -> Program:
@@ -325,3 +315,23 @@ def _program(element: Element, order: int) -> Program:
     # With the stress before the forces, fewer values wait in registers.
     results = [*forces, *fields, *[energy] * (energy is not ZERO), *rates]
     return trace.program(results, first=slice(len(forces), None))
+
+
+@cache
+def _tangent(element: Element, changing: tuple[str, ...]) -> Program:
+    program, size = element.program(1), element.inputs["parameters"].stop
+    given = symbols(program.inputs)
+    for name in set(element.inputs) - set(changing):
+        part = element.inputs[name]
+        given[size + part.start : size + part.stop] = [ZERO] * size_of(part)
+    results, second = program(given), element.outputs["rates"].stop
+    conjugates = range(second)[element.outputs["conjugates"]]
+    kept = {*conjugates, *range(second, second + conjugates.stop)}
+    return Program.of([y if i in kept else ZERO for i, y in enumerate(results)], program.inputs)
+
+
+@cache
+def _inputs_of_stiffness(element: Element) -> set[int]:
+    tangent = element.tangent()
+    stiffness = tangent(symbols(tangent.inputs))[len(tangent.results) // 2 :]
+    return Program.of(stiffness, tangent.inputs).used_inputs()

@@ -8,6 +8,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -32,22 +33,11 @@ class Compiler:
 
     def __init__(self) -> None:
         program = shlex.split(os.environ.get("CC", "")) or [conda_compiler() or "cc"]
-        for native in _FOR_THIS_PROCESSOR:
-            self.flags = [*_FLAGS, *native]
-            self._command = [*program, *self.flags]
-            probe = self._call(["-dM", "-E"], source="")
-            if probe.returncode == 0:
-                break
-        else:
-            raise RunError(
-                f"The C compiler {program[0]!r} does not work. Set CC to gcc or clang.\n"
-                + probe.stderr
-            )
-        if "__clang__" not in probe.stdout:
-            self._command += _INTERLEAVE
+        self.flags, macros = _probe(tuple(program), shutil.which(program[0]))
+        self._command = [*program, *self.flags, *(() if "__clang__" in macros else _INTERLEAVE)]
         # The predefined macros name the compiler's version and the processor's instructions.
-        self._macros = sorted(probe.stdout.splitlines())
-        self.lanes = 8 if "__AVX512F__" in probe.stdout else 4 if "__AVX__" in probe.stdout else 2
+        self._macros = sorted(macros.splitlines())
+        self.lanes = 8 if "__AVX512F__" in macros else 4 if "__AVX__" in macros else 2
 
     def key(self, source: str) -> str:
         """Stands for this source, built by this compiler with its flags for this processor."""
@@ -71,26 +61,39 @@ class Compiler:
                 ) from None
 
     def _build(self, source: str, target: Path) -> None:
-        outcome = self._call(["-shared", "-o", str(target)], source, libraries=("-lm",))
+        outcome = _call([*self._command, "-shared", "-o", str(target)], source, libraries=("-lm",))
         if outcome.returncode != 0:
             raise RunError(
                 f"{self._command[0]} could not build the kernel. Set CC to a recent gcc or "
                 f'clang, or set solver.engine = "forms".\n{outcome.stderr[-2000:]}'
             )
 
-    def _call(
-        self, options: list[str], source: str, libraries: tuple[str, ...] = ()
-    ) -> subprocess.CompletedProcess[str]:
-        command = [*self._command, *options, "-x", "c", "-", *libraries]
-        try:
-            return subprocess.run(
-                command, input=source, capture_output=True, encoding="utf-8", errors="replace"
-            )
-        except OSError as error:
-            raise RunError(
-                f"The C compiler {command[0]!r} cannot be started: {error.strerror}. Install one "
-                "(on Debian or Ubuntu: sudo apt-get install gcc), or set CC to its path."
-            ) from None
+
+@cache
+def _probe(program: tuple[str, ...], _location: str | None) -> tuple[tuple[str, ...], str]:
+    """The best flags that it takes, and its macros with them. Another location is another key."""
+    for native in _FOR_THIS_PROCESSOR:
+        probe = _call([*program, *_FLAGS, *native, "-dM", "-E"], source="")
+        if probe.returncode == 0:
+            return (*_FLAGS, *native), probe.stdout
+    raise RunError(
+        f"The C compiler {program[0]!r} does not work. Set CC to gcc or clang.\n{probe.stderr}"
+    )
+
+
+def _call(
+    command: list[str], source: str, libraries: tuple[str, ...] = ()
+) -> subprocess.CompletedProcess[str]:
+    words = [*command, "-x", "c", "-", *libraries]
+    try:
+        return subprocess.run(
+            words, input=source, capture_output=True, encoding="utf-8", errors="replace"
+        )
+    except OSError as error:
+        raise RunError(
+            f"The C compiler {command[0]!r} cannot be started: {error.strerror}. Install one "
+            "(on Debian or Ubuntu: sudo apt-get install gcc), or set CC to its path."
+        ) from None
 
 
 def conda_compiler() -> str | None:

@@ -45,7 +45,7 @@ def _cells(element: Element, program: Program, order: int, lanes: int) -> str:
         programs["averaging"] = element.averaging(order), order
         programs["spreading"] = element.spreading(order), order
     if formulation.modes:
-        programs["modes"] = element.tangent(changing=["variables"]), 1
+        programs["modes"] = element.tangent(changing=("variables",)), 1
     if element.increment.unknowns:
         programs["local"] = element.local_newton(), 0
     constants = [f"geometry[{i}]" for i in range(element.geometry_size)]

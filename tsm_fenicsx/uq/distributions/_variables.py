@@ -1,6 +1,7 @@
 """Random variables ξ, with ⟨ξ⟩ = 0 and Std ξ = `std` whatever their distribution."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from statistics import NormalDist
 from typing import TYPE_CHECKING
 
@@ -76,8 +77,7 @@ def normal_rule(points: int) -> tuple[Floats, Floats]:
 
 def normal_draws(count: int, variables: int) -> Floats:
     """Evenly spread standard normals as (draw, variable). Several need a power of two."""
-    # Every run comes here, and SciPy's special functions take longer to load than this to run.
-    spread = np.fromiter(map(NormalDist().inv_cdf, (np.arange(count) + 0.5) / count), float)
+    spread = _normal_quantiles(count).copy()
     if variables <= 1:
         return spread[:, None][:, :variables]
     from scipy.stats import qmc
@@ -85,3 +85,9 @@ def normal_draws(count: int, variables: int) -> Floats:
     # Each variable on its own takes every one of the evenly spread values once.
     ranks = (count * qmc.Sobol(variables, seed=0).random(count)).astype(int)
     return spread[ranks]
+
+
+@lru_cache(maxsize=4)
+def _normal_quantiles(count: int) -> Floats:
+    # Every run comes here, and SciPy's special functions take longer to load than this to run.
+    return np.fromiter(map(NormalDist().inv_cdf, (np.arange(count) + 0.5) / count), float)
