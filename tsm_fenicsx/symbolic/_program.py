@@ -193,8 +193,8 @@ class Program:
     def _polynomial(self, values: list[float]) -> list[float]:
         for step in self.steps:
             if isinstance(step, tuple):
-                operator, i, j = step
-                values.append(values[i] + values[j] if operator == "Sum" else values[i] * values[j])
+                a, b = values[step[1]], values[step[2]]  # type: ignore[misc]  # both take two
+                values.append(a + b if step[0] == "Sum" else a * b)
             else:
                 values.append(step)
         return [values[index] for index in self.results]
