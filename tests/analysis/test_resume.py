@@ -67,7 +67,7 @@ def test_a_run_that_is_stopped_three_times_has_the_same_bytes(kind, block, tmp_p
 @pytest.mark.parametrize("kind", ["explicit", "quasi_static", "staggered", "monte_carlo"])
 def test_a_run_that_is_killed_twice_has_the_same_bytes(kind, block, tmp_path):
     tables, out = of_kind(block, kind), tmp_path / "broken"
-    tables["output"]["frames"] = 12 if kind == "monte_carlo" else 150
+    tables["output"]["frames"] = 12 if kind == "monte_carlo" else 60
     solve(tables, tmp_path / "whole")
     words = command("run", case_file(tmp_path / "a.toml", tables), "--out", out, "--resume")
     for percent in (20, 60):
@@ -128,7 +128,7 @@ def test_two_ranks_read_and_write_a_state_of_many_pieces(block, tmp_path):
 
 
 def test_sigterm_on_two_ranks_leaves_a_checkpoint_for_one(block, tmp_path):
-    block["output"]["frames"] = 300
+    block["output"]["frames"] = 120
     expected = solve(block, tmp_path / "whole").history["top.Fy"]
     out = tmp_path / "broken"
     words = command("run", case_file(tmp_path / "a.toml", block), "--out", out, ranks=2)

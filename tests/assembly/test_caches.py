@@ -28,7 +28,7 @@ def tables(tmp_path, monkeypatch):
 def compiler(folder, before):
     """A compiler that runs these shell commands before it builds anything."""
     path = folder / "compiler"
-    path.write_text(f'#!/bin/sh\ncase "$*" in *-dM*) ;; *) {before};; esac\nexec cc "$@"\n')
+    path.write_text(f'#!/bin/sh\ncase "$*" in *-dM*) ;; *) {before};; esac\nexec cc "$@" -O0\n')
     path.chmod(0o755)
     return str(path)
 
@@ -94,7 +94,7 @@ def test_ranks_with_different_processors(tables, tmp_path, monkeypatch):
     script.write_text(
         "#!/bin/sh\nrank=${PMI_RANK:-$OMPI_COMM_WORLD_RANK}\n"
         f'echo "$*" >> {tmp_path}/calls$rank\n'
-        'exec cc -DPROCESSOR=$rank "$@"\n'
+        'exec cc -DPROCESSOR=$rank "$@" -O0\n'
     )
     script.chmod(0o755)
     monkeypatch.setenv("CC", str(script))
