@@ -132,7 +132,7 @@ def test_it_keeps_going_when_almost_nothing_is_left(block, tmp_path):
     assert result.summary["headline"]["worst_damage"]["mean"] < 1e-5
 
 
-def test_a_force_that_can_no_longer_be_carried(bar, tmp_path):
+def test_a_force_that_can_no_longer_be_carried(bar, tmp_path, capfd):
     """Under a constant stress f = 1 − t / t*, with t* = 2 E η / σ²."""
     stress = np.sqrt(2 * YOUNG * 0.01 / 0.95)
     bar["displacement"].pop()
@@ -146,6 +146,11 @@ def test_a_force_that_can_no_longer_be_carried(bar, tmp_path):
     assert kept.times[-1] == 0.9
     assert error(kept.history["probe.f"].mean, 1 - kept.times / 0.95) < 1e-4
     assert kept.history["bottom.Fy"].mean == pytest.approx(-stress, rel=1e-10)
+    assert "CHOLMOD" not in capfd.readouterr().out  # of the matrices that it gave up on
+
+    done = on_ranks(2, "run", tmp_path / "case.toml", "--out", tmp_path / "two")
+    assert "can no longer carry its load" in done.stderr
+    assert tsm.Result.open(tmp_path / "two").times[-1] == 0.9
 
 
 @pytest.mark.parametrize(

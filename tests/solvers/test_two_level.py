@@ -93,6 +93,27 @@ def test_it_gives_the_terms_of_a_factorisation(folder):
             assert error(found["stress"], expected["stress"]) < 1e-8, (name, ranks)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_a_stiffness_that_is_not_positive_is_a_collapse(ranks, tmp_path):
+    """Under a constant stress, damage leaves nothing at t = 2 E η / σ² = 0.95."""
+    tables = model(tmp_path, "damage") | {"output": {"frames": 1, "reactions": ["bottom"]}}
+    rollers = zip(("left", "bottom", "back"), "xyz", strict=True)
+    tables["displacement"] = [{"on": side, axis: 0.0} for side, axis in rollers]
+    tables["traction"] = [{"on": "top", "y": (2 * 2.6 * 0.01 / 0.95) ** 0.5, "curve": "constant"}]
+    tables["solver"] = {"kind": "quasi_static", "end_time": 1.5}
+    script = [
+        sys.executable,
+        "-c",
+        _RUN_WITH_MULTIGRID,
+        "out",
+        case_file(tmp_path / "a.toml", tables),
+    ]
+    words = [*command(ranks=ranks)[:-1], *script]
+    done = subprocess.run(words, capture_output=True, text=True, timeout=300)
+    assert "can no longer carry its load: no equilibrium is found after time 0.95 " in done.stderr
+
+
 def test_a_body_that_defeats_it_is_factorised(tmp_path, monkeypatch):
     tables = model(tmp_path, "damage")
     tables["material"] = [{"law": "elastic", "young": 1.0, "poisson": 0.4999999}]

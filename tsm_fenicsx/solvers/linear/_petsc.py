@@ -25,7 +25,11 @@ _MUMPS = {
     "mat_mumps_icntl_8": 0,  # no scaling, which a positive definite matrix does not need
     "mat_mumps_icntl_27": 64,  # right-hand sides at a time
 }
-_CHOLMOD = {"pc_type": "cholesky", "pc_factor_mat_solver_type": "cholmod"}
+_CHOLMOD = {
+    "pc_type": "cholesky",
+    "pc_factor_mat_solver_type": "cholmod",
+    "mat_cholmod_print": 0,  # or it writes of each indefinite matrix to the standard output
+}
 _MOST_ON_EACH_RANK = 20_000  # unknowns. Up to here, MUMPS's messages cost more than they save
 _UNSYMMETRIC = 1e-9
 _UNSOLVED = 1e-3
@@ -106,13 +110,13 @@ class PetscSolver:
             self._symmetric = False
             self.stop()
         matrix.setOption(PETSc.Mat.Option.SPD, self._symmetric)
-        self._matrix = matrix
+        self._matrix, self._is_new = matrix, True
         if self._ksp:
             self._set_operators()
 
     def start(self, forces: Floats) -> Floats:
         """The first solve."""
-        self._ksp = PETSc.KSP().create(self._comm)
+        self._ksp, self._is_new = PETSc.KSP().create(self._comm), True
         self._ksp.setOptionsPrefix(prefix := next(_prefixes))
         # Some options are read at the set-up only, and others at the first solve.
         with _in_database(prefix, self._defaults() | self._options):
@@ -140,6 +144,7 @@ class PetscSolver:
     def set_up(self) -> None:
         """Makes the preconditioner, unless the matrix is as before."""
         self._ksp.setUp()
+        self._is_new = False
         if reason := self._comm.allreduce(abs(self._ksp.getPC().getFailedReason()), MPI.MAX):
             raise self._set_up_failure(reason)
 
@@ -270,13 +275,30 @@ class Cholmod(PetscSolver):
         each = {f"redundant_{name}": value for name, value in _CHOLMOD.items()}
         return {"ksp_type": "preonly", "pc_type": "redundant"} | each
 
+    @staticmethod
+    def factorise(ksp: Any, inner: Any = None) -> None:
+        """Sets up a solver that has `options_on`, or whose `inner` one has.
+
+        A factorisation that failed within a solve would leave PETSc's arrays locked.
+        """
+        failed = False
+        try:
+            ksp.setUp()
+            if (
+                pc := (inner or ksp).getPC()
+            ).getType() == "redundant":  # it waits for its first use
+                pc.apply(*pc.getOperators()[1].createVecs())
+        except PETSc.Error:  # also for lack of memory, which MUMPS explains better
+            failed = True
+        if ksp.comm.tompi4py().allreduce(failed, MPI.LOR):
+            raise NotConverged("CHOLMOD cannot factorise the stiffness matrix")
+
     def set_up(self) -> None:
         if not self._symmetric:
             raise NotConverged("the stiffness matrix is not symmetric")
-        try:
-            super().set_up()
-        except PETSc.Error:  # also for lack of memory, which MUMPS explains better
-            raise NotConverged("CHOLMOD cannot factorise the stiffness matrix") from None
+        if self._is_new:
+            self.factorise(self._ksp)
+        super().set_up()
 
     def _defaults(self) -> dict[str, Any]:
         return self.options_on(self._comm)

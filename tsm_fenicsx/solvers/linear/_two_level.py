@@ -36,12 +36,23 @@ class TwoLevelSolver(PetscSolver):
         matrix.setDiagonal(diagonal)
         self.take_matrix(matrix)
 
+    def set_up(self) -> None:
+        if self._is_new and self._has_cholmod:
+            Cholmod.factorise(self._ksp, self._ksp.getPC().getMGCoarseSolve())
+        super().set_up()
+
+    @property
+    def _has_cholmod(self) -> bool:
+        unknowns = self._matrix.size[0]
+        is_small = unknowns <= _MOST_FACTORISED
+        return is_small and self._symmetric and Cholmod.suits(self._comm, unknowns)
+
     def _defaults(self) -> dict[str, Any]:
         coarse = factorisation(self._symmetric)
         if self._matrix.size[0] > _MOST_FACTORISED:
             keep_on_coarse_levels(self._matrix, self._tangent.coarse_space.rigid_motions)
             coarse = {"ksp_type": "preonly", "pc_type": "gamg"}
-        elif self._symmetric and Cholmod.suits(self._comm, self._matrix.size[0]):
+        elif self._has_cholmod:
             coarse = Cholmod.options_on(self._comm)
         cycle = self._ksp.getPC()
         cycle.setType("mg")
