@@ -114,6 +114,21 @@ def test_a_stiffness_that_is_not_positive_is_a_collapse(ranks, tmp_path):
     assert "can no longer carry its load: no equilibrium is found after time 0.95 " in done.stderr
 
 
+class Repelling(tsm.Law):
+    def stress(self, strain, state, parameters):
+        return -self.hooke(strain, parameters)
+
+
+def test_a_coarse_level_that_cannot_be_factorised_gets_the_usual_advice(tmp_path, monkeypatch):
+    tables = pulled_block(box_mesh(tmp_path / "a.msh", cells=(12, 12, 12)))
+    tables["material"] = [{"law": Repelling(), "lambda": 1.5, "mu": 1.0}]
+    tables["solver"] = {"kind": "quasi_static", "end_time": 1.0}
+    monkeypatch.setattr(_costs, "_ALWAYS_FACTORISED", 0)
+    monkeypatch.setattr(_costs, "_MULTIGRID_TIME", 0)
+    with pytest.raises(tsm.InputError, match="A law must have stiffness"):
+        solve(tables, tmp_path / "out")
+
+
 def test_a_body_that_defeats_it_is_factorised(tmp_path, monkeypatch):
     tables = model(tmp_path, "damage")
     tables["material"] = [{"law": "elastic", "young": 1.0, "poisson": 0.4999999}]
