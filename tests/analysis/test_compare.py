@@ -26,6 +26,7 @@ def test_a_quarter_more_scatter_is_an_error_of_a_fifth(block, tmp_path):
         assert rows[name]["std"]["error"] == pytest.approx(0.2)
 
 
+@pytest.mark.slow
 def test_the_command_shows_monte_carlos_error_and_the_cost(block, tmp_path):
     first = solve(block, tmp_path / "a")
     second = solve(block | {"uq": {"method": "monte_carlo", "samples": 9}}, tmp_path / "b")

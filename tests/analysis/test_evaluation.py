@@ -14,6 +14,7 @@ from support import error
 FIELD = {"kernel": "exponential", "length": 0.7, "modes": 2}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "solver", [{"time_step": 0.025}, {"kind": "quasi_static", "tolerance": 1e-8}]
 )

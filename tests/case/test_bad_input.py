@@ -101,6 +101,7 @@ VALUES = st.recursive(
 )
 
 
+@pytest.mark.slow
 @SEEDED
 @given(changes=st.dictionaries(st.sampled_from(KEYS), VALUES, min_size=1, max_size=3))
 def test_any_values_give_a_case_or_our_own_error(changes):

@@ -75,6 +75,7 @@ def test_a_law_without_a_file_is_pickled_and_runs_again_from_its_result(block, t
     same_history(tmp_path / "again", tmp_path / "built-in")
 
 
+@pytest.mark.slow
 def test_a_law_in_a_script_on_two_ranks(block, tmp_path):
     solve(block, tmp_path / "built-in")
     run = 'tsm.run(tsm.Case.load("case.toml", {"material.0.law": Mine}), "own")'

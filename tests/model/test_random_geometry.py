@@ -70,6 +70,7 @@ def test_a_bore_that_scatters_is_lames(body, tmp_path):
         )
 
 
+@pytest.mark.slow
 def test_samples_move_the_same_mesh_and_the_result_takes_another_tolerance(tmp_path):
     tables = tube(tmp_path) | {"uq": {"method": "collocation", "points": 4}}
     tables["random"] = {

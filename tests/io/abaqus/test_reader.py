@@ -294,6 +294,7 @@ def test_includes_that_multiply_are_refused(read):
         read("*INCLUDE, INPUT=f0.inp\n", f40="", **files)
 
 
+@pytest.mark.slow
 @settings(max_examples=300, derandomize=True, deadline=None, database=None)
 @given(st.binary() | damaged(PARTS).map(str.encode))
 def test_any_input_gives_a_mesh_or_an_input_error(tmp_path_factory, data):
