@@ -83,6 +83,7 @@ class PetscSolver:
         self._options, self._comm = dict(options), tangent.comm
         self._dense: dict[int, tuple[Any, Any]] = {}
         self._ksp: Any = None
+        self._is_new = True  # the matrix, to the preconditioner
         self._untried, self._symmetric = bool(options), True
         self.warnings: list[Diagnostic] = []
 
@@ -284,9 +285,8 @@ class Cholmod(PetscSolver):
         failed = False
         try:
             ksp.setUp()
-            if (
-                pc := (inner or ksp).getPC()
-            ).getType() == "redundant":  # it waits for its first use
+            pc = (inner or ksp).getPC()
+            if pc.getType() == "redundant":  # it waits for its first use
                 pc.apply(*pc.getOperators()[1].createVecs())
         except PETSc.Error:  # also for lack of memory, which MUMPS explains better
             failed = True
