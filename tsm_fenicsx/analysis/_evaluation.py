@@ -9,6 +9,7 @@ from mpi4py import MPI
 from tsm_fenicsx.analysis._setup import Setup
 from tsm_fenicsx.common._arrays import Floats
 from tsm_fenicsx.common._parallel import collective
+from tsm_fenicsx.common._per_rank import Team
 from tsm_fenicsx.mesh._partition import Partition
 from tsm_fenicsx.model._model import Model
 from tsm_fenicsx.results.quantities._observation import Observation
@@ -24,17 +25,22 @@ class Evaluator:
     """
 
     def __init__(
-        self, comm: MPI.Intracomm, setup: Setup | None, scratch: Path | None = None
+        self,
+        comm: MPI.Intracomm,
+        setup: Setup | None,
+        scratch: Path | None = None,
+        team: Team | None = None,
     ) -> None:
-        """`setup` is given on rank 0. With `scratch`, the staggered scheme may run at ξ = 0."""
+        """`setup` is given on rank 0, and the `team` if that has its mesh.
+
+        With `scratch`, the staggered scheme may run at ξ = 0.
+        """
         self._comm, self._setup, self._scratch = comm, setup, scratch
         self._settings, self._frames, model = comm.bcast(
             setup and (setup.case.solver, setup.case.output.frames, setup.model)
         )
         self.model: Model = model
-        self.partition = (
-            Partition(comm, setup.mesh, setup.split) if setup else Partition(comm, None)
-        )
+        self.partition = Partition(comm, setup.mesh if setup else None, team)
         self._solvers: dict[int | None, Solver] = {}
         self._used: set[int | None] = set()
 

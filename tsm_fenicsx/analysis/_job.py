@@ -90,13 +90,17 @@ class Job:
             earlier = self._earlier_run() if resume else None
             check_folder(folder, self._lines, overwrite or bool(earlier))
             check_not_the_input(folder, case._path, case._toml())
-            self.setup = Setup(case, None if case._file.is_sampled else waiting_team())
+            # A rank that solves whole samples needs the whole mesh.
+            is_shared = not (case._file.is_sampled or case._file.limit_state)
+            self.setup = Setup(case, may_be_spread=is_shared)
             self._inputs = fingerprint(case._tables, self.setup.mesh)
             if earlier:
                 self._follow(earlier)
             if not self.is_done:
                 check_room(folder, self.setup.result_size())
                 self.warn(self.setup.warnings)
+                if is_shared and (team := waiting_team()).size > 1:
+                    self.setup.spread(team)
             self._lock = lock.pop_all()  # kept, since nothing was refused
 
     def start(

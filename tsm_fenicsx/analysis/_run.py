@@ -18,7 +18,7 @@ from tsm_fenicsx.common._errors import RunError
 from tsm_fenicsx.common._parallel import collective
 from tsm_fenicsx.common._per_rank import Team
 
-# From the job, the communicator and the progress to the run's metadata and its seconds of solving.
+# From the job, the ranks and the progress to the run's metadata and its seconds of solving.
 METHODS = {"taylor": expand, "monte_carlo": sample, "collocation": sample, "auto": to_accuracy}
 
 
@@ -33,11 +33,12 @@ def running(
 ) -> Iterator[None]:
     """Collective. Within it, the result is complete and its folder still locked."""
     started = time.process_time()
-    job = collective(comm, lambda: Team(comm).lead(lambda: Job(case, folder, overwrite, resume)))
+    team = Team(comm)
+    job = collective(comm, lambda: team.lead(lambda: Job(case, folder, overwrite, resume)))
     try:
         if not comm.bcast(job and job.is_done):
             work = _with_limit_states if case._file.limit_state else _statistics
-            metadata, stepping = work(case, job, comm, progress)
+            metadata, stepping = work(case, job, team, progress)
             spent = comm.allreduce(time.process_time() - started)
             collective(comm, lambda: job.finish(metadata, stepping, spent) if job else None)
     except BaseException as error:
@@ -52,25 +53,26 @@ def running(
 
 
 def _statistics(
-    case: Case, job: Job | None, comm: MPI.Intracomm, progress: Reporter
+    case: Case, job: Job | None, team: Team, progress: Reporter
 ) -> tuple[dict[str, Any], float]:
     method = case._file.uq.method
     method = method if case._file.random or method == "auto" else "taylor"
-    return METHODS[method](job, comm, progress)
+    return METHODS[method](job, team, progress)
 
 
 def _with_limit_states(
-    case: Case, job: Job | None, comm: MPI.Intracomm, progress: Reporter
+    case: Case, job: Job | None, team: Team, progress: Reporter
 ) -> tuple[dict[str, Any], float]:
     """The limit states run even if a collapse has ended the statistics: they count collapses."""
     from tsm_fenicsx.analysis.reliability._method import assess  # SciPy's optimisers load slowly
 
+    comm = team.comm
     split, stepping = 0.5 if case._file.is_sampled else 0.05, 0.0
     if done := comm.bcast(job and job.resumed and job.resumed.about.get("statistics")):
         collective(comm, lambda: job.go_on_from(done, comm.size) if job else None)
     else:
         try:
-            metadata, stepping = _statistics(case, job, comm, within(progress, 0.0, split))
+            metadata, stepping = _statistics(case, job, team, within(progress, 0.0, split))
             done = {"metadata": metadata}
         except RunError as error:
             if not comm.bcast(job and job.has_started):

@@ -1,8 +1,5 @@
 """A case with its mesh, after every check that needs no solver. It writes nothing."""
 
-from dataclasses import replace
-from functools import partial
-
 from tsm_fenicsx.case._case import Case
 from tsm_fenicsx.case._limit_states import limit_state_problems
 from tsm_fenicsx.case._uncertainty_warnings import uncertainty_warnings
@@ -17,7 +14,7 @@ from tsm_fenicsx.common._errors import (
 )
 from tsm_fenicsx.common._per_rank import Team
 from tsm_fenicsx.io._mesh_files import mesh_of
-from tsm_fenicsx.mesh._splitting import split_cells
+from tsm_fenicsx.mesh._spread import SpreadMesh
 from tsm_fenicsx.model._checks import input_warnings
 from tsm_fenicsx.model._model import build_model
 from tsm_fenicsx.model._references import with_references
@@ -33,16 +30,12 @@ from tsm_fenicsx.results.storage._size import result_size
 
 
 class Setup:
-    def __init__(self, case: Case, team: Team | None = None) -> None:
-        """With the `team` that will share the mesh, another rank splits it during the checks."""
+    def __init__(self, case: Case, may_be_spread: bool = False) -> None:
+        """Ranks that wait for tasks help to read the mesh. With `may_be_spread` they keep it."""
         self.case = case._file
         problems: list[Diagnostic] = []
-        self.mesh = with_references(self.case, mesh_of(case), problems)
-        team = team or Team()
-        splitting = partial(split_cells, replace(self.mesh, regions={}, outlines={}), team.size)
-        self.split = team.meanwhile(partial(self._lay_out, case, problems), splitting)
-
-    def _lay_out(self, case: Case, problems: list[Diagnostic]) -> None:
+        mesh = mesh_of(case)
+        self.mesh = with_references(self.case, mesh if may_be_spread else mesh.whole(), problems)
         try:
             self.model = build_model(self.case, self.mesh, problems)
         except InputError as error:
@@ -66,6 +59,10 @@ class Setup:
             *self.model.inputs.warnings(),
             *input_warnings(self.case, self.mesh, self.model),
         ]
+
+    def spread(self, team: Team) -> None:
+        """If this rank has had to read the whole mesh, it now keeps only a slice."""
+        self.mesh = self.probes.mesh = SpreadMesh.of(self.mesh, team)
 
     @property
     def at_rest(self) -> Observation:

@@ -36,7 +36,7 @@ class BoundaryConditions:
 
     def __init__(self, model: Model, partition: Partition) -> None:
         file_nodes = partition.file_nodes[: partition.owned]
-        dirichlet_of = model.dirichlet_of[file_nodes]
+        dirichlet_of = model.dirichlet_of[file_nodes].astype(np.int64)
         self.free = dirichlet_of == NONE
         nodes, axes = np.nonzero(~self.free)
         values = np.zeros(len(nodes))

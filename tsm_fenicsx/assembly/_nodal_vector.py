@@ -5,6 +5,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from tsm_fenicsx.common._arrays import Floats
+from tsm_fenicsx.common._rows import spans
 from tsm_fenicsx.mesh._partition import Partition
 
 _FORWARD = PETSc.InsertMode.INSERT_VALUES, PETSc.ScatterMode.FORWARD
@@ -35,5 +36,10 @@ def owned_points(partition: Partition) -> Floats:
 
 def noise(partition: Partition) -> Floats:
     """Normal numbers on the owned nodes, the same on any number of ranks."""
-    shape = partition.index_map.size_global, partition.dim
-    return np.random.default_rng(0).standard_normal(shape)[partition.file_nodes[: partition.owned]]
+    nodes, random = partition.file_nodes[: partition.owned], np.random.default_rng(0)
+    values = np.empty((len(nodes), partition.dim))
+    for span in spans((partition.index_map.size_global, partition.dim)):
+        drawn = random.standard_normal((span.stop - span.start, partition.dim))
+        own = np.flatnonzero((span.start <= nodes) & (nodes < span.stop))
+        values[own] = drawn[nodes[own] - span.start]
+    return values

@@ -69,7 +69,7 @@ def _model_rows(setup: Setup, system: str | None) -> Iterator[tuple[str, str]]:
     plane = f", plane {case.mesh.plane}".replace("plane axi", "axi") if case.mesh.plane else ""
     cells = f"{counted(len(mesh.cells), 'cell')} ({mesh.label}{plane})"
     yield "Mesh", f"{cells}, {counted(len(mesh.points), 'node')}"
-    low, high = mesh.points.min(axis=0), mesh.points.max(axis=0)
+    low, high = mesh.bounds
     yield "", f"from {coordinates(low)} to {coordinates(high)}{length}"
     for entry, load in zip(case.loads, setup.model.loads, strict=True):
         if load.is_force and not isinstance(entry, MomentTable):

@@ -22,7 +22,7 @@ _COUNTS = ("cells", "facets", "nodes")
 
 def execute(options: argparse.Namespace) -> None:
     table = MeshTable(file=str(existing_spelling(Path(), options.file)))
-    if summary := on_root(MPI.COMM_WORLD, lambda: summary_of(read_mesh(table))):
+    if summary := on_root(MPI.COMM_WORLD, lambda: summary_of(read_mesh(table).whole())):
         for warning in summary["warnings"]:
             say(f"warning: {warning}", sys.stderr)
         say(json.dumps(summary, indent=2) if options.json else "\n".join(_lines(summary)))

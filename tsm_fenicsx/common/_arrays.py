@@ -71,6 +71,31 @@ def places_in(known: Indices, labels: Indices) -> Indices:
     return np.where(after > first, first, -1)
 
 
+def distinct(numbers: Indices) -> Indices:
+    """As `np.unique`, but without a sort where they lie as densely as a mesh's mostly do."""
+    if (
+        not numbers.size
+        or (span := int(numbers.max()) - int(low := numbers.min())) > 4 * numbers.size
+    ):
+        return np.unique(numbers)
+    is_there = np.zeros(span + 1, dtype=bool)
+    is_there[numbers - low] = True
+    return low + np.flatnonzero(is_there)
+
+
+def components(first: Indices, second: Indices, count: int) -> Indices:
+    """Of a graph with these links among `count` vertices: a number from 0 for each vertex."""
+    from scipy.sparse import coo_array, csgraph  # a result is read without them
+
+    links = coo_array((np.ones(len(first), dtype=bool), (first, second)), shape=(count, count))
+    return csgraph.connected_components(links, directed=False)[1]
+
+
+def labels(shape: int | tuple[int, ...], label: int, largest: int) -> Indices:
+    """In the smallest type that has room, since every rank holds those of the whole mesh."""
+    return np.full(shape, label, dtype=np.min_scalar_type(-1 - largest))
+
+
 def von_mises(stress: Floats) -> Floats:
     xx, yy, zz, xy, yz, xz = np.moveaxis(stress, -1, 0)
     normal = (xx - yy) ** 2 + (yy - zz) ** 2 + (zz - xx) ** 2

@@ -13,6 +13,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from tsm_fenicsx.common._rows import Rows, pieces, size_of
+
 # Up to so many bytes, an archive is built in memory: its many small writes cost more than a copy.
 _SMALL = 2**20
 _DRAFT = ".draft-"
@@ -70,13 +72,28 @@ def write_json(path: Path, content: Any) -> None:
     write_text(path, json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False) + "\n")
 
 
-def write_arrays(path: Path, arrays: Mapping[str, NDArray[Any]]) -> None:
-    if sum(array.nbytes for array in arrays.values()) > _SMALL:
-        with whole_file(path) as draft:
-            np.savez(draft, allow_pickle=False, **arrays)
+def write_arrays(path: Path, arrays: Mapping[str, Rows]) -> None:
+    """As `numpy.savez` would."""
+    if sum(size_of(each) * each.dtype.itemsize for each in arrays.values()) > _SMALL:
+        with whole_file(path) as draft, zipfile.ZipFile(draft, "w") as archive:
+            add_arrays(archive, arrays)
     else:
-        np.savez(buffer := io.BytesIO(), allow_pickle=False, **arrays)
+        with zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive:
+            add_arrays(archive, arrays)
         write_bytes(path, buffer.getbuffer())
+
+
+def add_arrays(archive: zipfile.ZipFile, arrays: Mapping[str, Rows]) -> None:
+    """Each as a .npy file. Rows that lie elsewhere pass through in pieces."""
+    for name, rows in arrays.items():
+        with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+            if isinstance(rows, np.ndarray | np.generic):
+                np.save(member, rows, allow_pickle=False)
+                continue
+            header = {"descr": rows.dtype.str, "fortran_order": False, "shape": rows.shape}
+            np.lib.format.write_array_header_1_0(member, header)
+            for piece in pieces(rows):
+                member.write(piece.tobytes())
 
 
 def read_arrays(path: Path) -> dict[str, NDArray[Any]]:

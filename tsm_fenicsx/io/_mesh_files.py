@@ -19,13 +19,13 @@ from tsm_fenicsx.io.gmsh._foreign import FOREIGN, read_foreign
 from tsm_fenicsx.io.gmsh._geometry import mesh_geo, mesh_step, step_unit
 from tsm_fenicsx.io.gmsh._msh4 import read_any_msh
 from tsm_fenicsx.mesh._degree import with_degree, without_inner_nodes
-from tsm_fenicsx.mesh._mesh import Mesh
+from tsm_fenicsx.mesh._mesh import MeshView
 
 _STEP = (".step", ".stp")
 _READERS = {".inp": read_inp, ".npz": read_gathered} | dict.fromkeys(FOREIGN, read_foreign)
 
 
-def mesh_of(case: Case) -> Mesh:
+def mesh_of(case: Case) -> MeshView:
     reaches = {
         name.removeprefix(PARAMETER): reach_of(case._file, scaled)
         for name, scaled in scaled_dimensions(case._file).items()
@@ -54,7 +54,7 @@ def mesh_of(case: Case) -> Mesh:
     return mesh
 
 
-def _checked_against(units: str, mesh: Mesh, declared: float) -> Mesh:
+def _checked_against(units: str, mesh: MeshView, declared: float) -> MeshView:
     length = symbols_of(units)["m"]
     if math.isclose(declared, METRES[length], rel_tol=1e-6):
         return mesh
@@ -68,7 +68,7 @@ def _checked_against(units: str, mesh: Mesh, declared: float) -> Mesh:
 
 def read_mesh(
     table: MeshTable, in_si: bool = False, reaches: Mapping[str, float] | None = None
-) -> Mesh:
+) -> MeshView:
     """With `in_si`, a STEP file is converted to metres even if the table gives no unit."""
     path = Path(table.file)
     try:
@@ -80,7 +80,7 @@ def read_mesh(
     return replace(mesh, warnings=(*mesh.warnings, *_warnings(mesh, table)))
 
 
-def _read(path: Path, table: MeshTable, in_si: bool, reaches: Mapping[str, float]) -> Mesh:
+def _read(path: Path, table: MeshTable, in_si: bool, reaches: Mapping[str, float]) -> MeshView:
     suffix = path.suffix.lower()
     if table.parameters and suffix != ".geo":
         raise InputError("mesh.parameters is for a .geo script, and this is none. Remove it.")
@@ -89,6 +89,7 @@ def _read(path: Path, table: MeshTable, in_si: bool, reaches: Mapping[str, float
     declared = step_unit(path) if suffix in _STEP else None
     unit = table.unit or (declared if in_si else None) or 1.0
     size = table.size and table.size / unit
+    mesh: MeshView
     if suffix in _STEP:
         mesh = mesh_step(path, size, table.degree)
     elif suffix == ".geo":
@@ -109,7 +110,7 @@ def _seems_si(material: MaterialTable) -> bool:
     return (material.density or 0) > 100 or given.get("young", given.get("mu", 0)) > 2e8
 
 
-def _warnings(mesh: Mesh, table: MeshTable) -> Iterator[Diagnostic]:
+def _warnings(mesh: MeshView, table: MeshTable) -> Iterator[Diagnostic]:
     if table.size and table.size > mesh.size:
         yield (
             Diagnostic(

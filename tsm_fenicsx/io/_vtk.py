@@ -16,11 +16,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tsm_fenicsx.common._arrays import Floats, Indices
-from tsm_fenicsx.elements._cells import CELL_KINDS
+from tsm_fenicsx.common._rows import Rows
+from tsm_fenicsx.common._spread_rows import on_rows
+from tsm_fenicsx.elements._cells import CELL_KINDS, CellKind
 from tsm_fenicsx.io._files import write_text
-from tsm_fenicsx.mesh._mesh import CellBlock, Mesh
+from tsm_fenicsx.mesh._mesh import CellBlock, MeshView, in_space
 
 _TYPES = {"float64": "Float64", "int64": "Int64", "uint8": "UInt8"}
+_NODES_OF_TYPE = np.zeros(256, dtype=np.int64)
+_NODES_OF_TYPE[[kind.vtk_type for kind in CELL_KINDS]] = [kind.size for kind in CELL_KINDS]
 _NOT_IN_XML = re.compile(r"[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
@@ -33,55 +37,71 @@ class ArrayBlock(NamedTuple):
     packed: bytes
 
 
-def stored_mesh(mesh: Mesh) -> dict[str, NDArray[Any]]:
+def stored_mesh(mesh: MeshView) -> dict[str, Rows]:
     """As a result keeps it: in 3D, and with each cell's nodes in VTK's order."""
-    cells, types = mesh.cells.copy(), np.array([kind.vtk_type for kind in mesh.kinds], np.uint8)
-    for block in mesh.blocks:
-        cells[block.cells, : block.kind.size] = block.nodes[:, block.kind.reorder]
+    types = np.array([kind.vtk_type for kind in mesh.kinds], np.uint8)
     return {
-        "points": mesh.in_space(mesh.points),
-        "cells": cells,
+        "points": on_rows(in_space, mesh.points, mesh.elevation),
+        "cells": on_rows(_reordered, mesh.cells, mesh.kind_of, mesh.kinds),
         "cell_kind": np.array(mesh.kinds[0].name),
-        **({"cell_types": types[mesh.kind_of]} if len(types) > 1 else {}),
+        **({"cell_types": on_rows(types.take, mesh.kind_of)} if len(types) > 1 else {}),
         "node_numbers": mesh.node_numbers,
         "cell_numbers": mesh.cell_numbers,
     }
+
+
+def _reordered(cells: Indices, kind_of: Indices, kinds: Sequence[CellKind]) -> Indices:
+    cells = cells.copy()
+    for index, kind in enumerate(kinds):
+        own = kind_of == index if len(kinds) > 1 else slice(None)
+        cells[own, : kind.size] = cells[own].take(kind.reorder, axis=1)
+    return cells
 
 
 def stored_blocks(mesh: Mapping[str, NDArray[Any]]) -> list[CellBlock]:
     """Of a `stored_mesh`, and so in VTK's order."""
     cells = mesh["cells"]
     if "cell_types" not in mesh:
-        shape = str(mesh["cell_kind"]), cells.shape[1]
-        (kind,) = (each for each in CELL_KINDS if (each.name, each.size) == shape)
-        return [CellBlock(kind, np.arange(len(cells)), cells)]
+        return [CellBlock(_only_kind(mesh), np.arange(len(cells)), cells)]
     by_kind = ((each, np.flatnonzero(mesh["cell_types"] == each.vtk_type)) for each in CELL_KINDS)
     return [CellBlock(kind, own, cells[own, : kind.size]) for kind, own in by_kind if len(own)]
 
 
-def stored_centres(
-    mesh: Mapping[str, NDArray[Any]], cells: Indices | slice = slice(None)
-) -> Floats:
+def _only_kind(mesh: Mapping[str, Rows]) -> CellKind:
+    shape = str(mesh["cell_kind"]), mesh["cells"].shape[1]
+    (kind,) = (each for each in CELL_KINDS if (each.name, each.size) == shape)
+    return kind
+
+
+def stored_centres(mesh: Mapping[str, Rows], cells: Indices | slice = slice(None)) -> Floats:
     """Of these cells of a `stored_mesh`. A smaller cell's row repeats its first node."""
     nodes = mesh["cells"][cells]
     is_own = (nodes != nodes[..., :1]) | (np.arange(nodes.shape[-1]) == 0)
     return np.mean(mesh["points"][nodes], axis=-2, where=is_own[..., None])
 
 
-def mesh_arrays(mesh: Mapping[str, NDArray[Any]]) -> dict[str, NDArray[Any]]:
+def mesh_arrays(mesh: Mapping[str, Rows]) -> dict[str, Rows]:
     """Of a `stored_mesh`, as a .vtu file has them."""
     cells = mesh["cells"]
-    sizes, types = np.empty(len(cells), dtype=np.int64), np.empty(len(cells), dtype=np.uint8)
-    for block in stored_blocks(mesh):
-        sizes[block.cells], types[block.cells] = block.kind.size, block.kind.vtk_type
-    is_padded = sizes.min() < cells.shape[1]
-    nodes = cells[np.arange(cells.shape[1]) < sizes[:, None]] if is_padded else cells.ravel()
+    if "cell_types" in mesh:
+        types, nodes = mesh["cell_types"][:], on_rows(_unpadded, cells, mesh["cell_types"])
+    else:
+        types = np.full(len(cells), _only_kind(mesh).vtk_type, dtype=np.uint8)
+        nodes = on_rows(_in_one_row, cells)
     return {
         "Points": mesh["points"],
-        "connectivity": nodes.astype(np.int64, copy=False),
-        "offsets": np.cumsum(sizes),
+        "connectivity": nodes,
+        "offsets": np.cumsum(_NODES_OF_TYPE[types]),
         "types": types,
     }
+
+
+def _in_one_row(cells: Indices) -> Indices:
+    return cells.ravel().astype(np.int64, copy=False)
+
+
+def _unpadded(cells: Indices, types: NDArray[np.uint8]) -> Indices:
+    return cells[np.arange(cells.shape[1]) < _NODES_OF_TYPE[types, None]]
 
 
 def mesh_blocks(arrays: Mapping[str, NDArray[Any]]) -> list[ArrayBlock]:

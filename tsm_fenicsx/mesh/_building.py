@@ -1,12 +1,12 @@
 """From the numbered nodes, cells and groups of any file to a checked mesh."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from tsm_fenicsx.common._arrays import Floats, Indices, places_in
+from tsm_fenicsx.common._arrays import Floats, Indices, distinct, places_in
 from tsm_fenicsx.common._errors import InputError
 from tsm_fenicsx.elements._cells import CellKind
 from tsm_fenicsx.mesh._mesh import NO_NODE, Mesh, Region, joined_cells
@@ -41,6 +41,7 @@ def build_mesh(
     cell_numbers: Indices,
     groups: Mapping[str, Group],
     repeats: bool = False,
+    check: Callable[[Mesh], None] = check_cells,
 ) -> Mesh:
     """`points` is (node, xyz). A block is a kind, and its cells' node numbers in Basix's order.
 
@@ -54,7 +55,7 @@ def build_mesh(
         in_order = np.argsort(cell_numbers)
         kind_of, cells, cell_numbers = kind_of[in_order], cells[in_order], cell_numbers[in_order]
     _check_kinds(kinds)
-    dim, used = kinds[0].dim, _distinct(cells)
+    dim, used = kinds[0].dim, distinct(cells)
     rows = _FileNumbers(node_numbers, "node").find(used)
     if len(missing := used[rows == NO_NODE]):
         user = cell_numbers[(cells == missing[0]).any(axis=1)][0]
@@ -84,7 +85,7 @@ def build_mesh(
         regions={},
         elevation=float(points[0, 2]) if dim == 2 else 0.0,
     )
-    check_cells(mesh)
+    check(mesh)
     return replace(mesh, regions=_regions(mesh, groups, nodes, numbered)) if groups else mesh
 
 
@@ -130,7 +131,11 @@ def _regions(
     node_numbering: _FileNumbers,
     cell_numbering: _FileNumbers,
 ) -> dict[str, Region]:
-    faces = [node_numbering.find(group.faces) for group in groups.values()]
+    faces = []
+    for corners in (group.faces for group in groups.values()):
+        found = node_numbering.find(corners)
+        is_known = (found == NO_NODE) == (corners == NO_NODE)
+        faces.append(found[is_known.all(axis=-1)] if len(found) else found)
     cells, regions = mesh.cells, {}
     for (name, group), matched in zip(
         groups.items(), facets_with_corners(mesh, faces), strict=True
@@ -146,14 +151,7 @@ def _regions(
 
 
 def _known(indices: Indices) -> Indices:
-    return _distinct(indices[indices != NO_NODE])
-
-
-def _distinct(numbers: Indices) -> Indices:
-    """As `np.unique`, but without a sort where they lie as densely as a mesh's mostly do."""
-    if not numbers.size or numbers.min() < 0 or numbers.max() > 4 * numbers.size:
-        return np.unique(numbers)
-    return np.flatnonzero(np.bincount(numbers.ravel()))
+    return distinct(indices[indices != NO_NODE])
 
 
 def as_faces(kinds: Sequence[CellKind], corners: Iterable[Indices]) -> Indices:

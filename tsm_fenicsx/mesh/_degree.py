@@ -7,22 +7,22 @@ import numpy as np
 from tsm_fenicsx.common._arrays import Indices
 from tsm_fenicsx.common._errors import Diagnostic
 from tsm_fenicsx.elements._cells import CELL_KINDS, CellKind
-from tsm_fenicsx.mesh._mesh import NO_NODE, Mesh, Region, padded
+from tsm_fenicsx.mesh._mesh import NO_NODE, Mesh, MeshView, Region, padded
 from tsm_fenicsx.mesh._quality import check_cells
 from tsm_fenicsx.mesh._topology import node_places
 
 
-def with_degree(mesh: Mesh, degree: int) -> Mesh:
+def with_degree(mesh: MeshView, degree: int) -> MeshView:
     if degree == mesh.degree:
         return mesh
     kinds = tuple(_of_degree(kind, degree)[-1] for kind in mesh.kinds)
-    return _raised(mesh, kinds) if degree == 2 else _with_fewer_nodes(mesh, kinds)
+    return (_raised if degree == 2 else _with_fewer_nodes)(mesh.whole(), kinds)
 
 
-def without_inner_nodes(mesh: Mesh) -> Mesh:
+def without_inner_nodes(mesh: MeshView) -> MeshView:
     """With serendipity cells, which have no node within a face or a cell."""
     kinds = tuple(_of_degree(kind, kind.degree)[0] for kind in mesh.kinds)
-    return mesh if kinds == mesh.kinds else _with_fewer_nodes(mesh, kinds)
+    return mesh if kinds == mesh.kinds else _with_fewer_nodes(mesh.whole(), kinds)
 
 
 def _of_degree(kind: CellKind, degree: int) -> list[CellKind]:

@@ -1,13 +1,17 @@
-"""The whole mesh in its file's order, as rank 0 holds it."""
+"""The mesh in its file's order."""
 
-from collections.abc import Iterator, Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
-from tsm_fenicsx.common._arrays import Floats, Indices
+from tsm_fenicsx.common._arrays import Floats, Indices, distinct, places_in
 from tsm_fenicsx.common._errors import Diagnostic
+from tsm_fenicsx.common._rows import Rows
 from tsm_fenicsx.elements._cells import CellKind
 
 NO_NODE = -1
@@ -41,15 +45,15 @@ class Outline:
 
 
 @dataclass(frozen=True)
-class Mesh:
-    """Its kinds of cell share one dimension and one degree."""
+class MeshView(ABC):
+    """A mesh wherever its arrays lie. Its kinds of cell share one dimension and one degree."""
 
     kinds: tuple[CellKind, ...]
-    kind_of: Indices  # (cell,): an index in `kinds`
-    points: Floats  # (node, axis), with as many axes as the cells have dimensions
-    cells: Indices  # (cell, node). A cell with fewer nodes than others repeats its first
-    node_numbers: Indices  # as the file calls them
-    cell_numbers: Indices
+    kind_of: Rows  # (cell,): an index in `kinds`
+    points: Rows  # (node, axis), with as many axes as the cells have dimensions
+    cells: Rows  # (cell, node). A cell with fewer nodes than others repeats its first
+    node_numbers: Rows  # as the file calls them. They rise
+    cell_numbers: Rows
     regions: dict[str, Region]
     elevation: float = 0.0  # z of a 2D mesh
     warnings: tuple[Diagnostic, ...] = ()  # about how the file was read
@@ -61,11 +65,33 @@ class Mesh:
     outlines: dict[str, Outline] = field(default_factory=dict)  # by the parameter's name
     nominal_points: Floats | None = None  # of a mesh that has been moved. Selections go by these
 
+    @abstractmethod
+    def whole(self) -> "Mesh": ...
+
+    @abstractmethod
+    def by_cell(self, function: Callable[..., NDArray[Any]], *arguments: Any) -> Rows:
+        """For a module's function of a `Mesh`, which gives a row for each cell by itself."""
+
+    @abstractmethod
+    def scaled(self, factor: float) -> Self: ...
+
+    @abstractmethod
+    def nodes_numbered(self, numbers: Indices) -> Indices:
+        """NO_NODE for a number that none has."""
+
     @property
-    def all_points(self) -> Floats:
-        return (
-            np.vstack([self.points, self.extra_points]) if len(self.extra_points) else self.points
-        )
+    @abstractmethod
+    def all_points(self) -> Rows: ...
+
+    @property
+    @abstractmethod
+    def bounds(self) -> Floats:
+        """The lowest and the highest corner of the body's box."""
+
+    @property
+    @abstractmethod
+    def part_of_nodes(self) -> Indices:
+        """Parts share no node. They are numbered from 0, in the order of their first nodes."""
 
     @property
     def dim(self) -> int:
@@ -85,63 +111,33 @@ class Mesh:
     def label(self) -> str:
         return " and ".join(kind.label for kind in self.kinds)
 
-    @property
-    def blocks(self) -> list[CellBlock]:
-        if len(self.kinds) == 1:
-            return [CellBlock(self.kind, np.arange(len(self.cells)), self.cells)]
-        return self.blocks_of(np.arange(len(self.cells)))
-
-    def blocks_of(self, cells: Indices) -> list[CellBlock]:
-        """These cells by their kind, in their own order."""
-        by_kind = ((kind, cells[self.kind_of[cells] == i]) for i, kind in enumerate(self.kinds))
-        return [CellBlock(k, own, self.cells[own, : k.size]) for k, own in by_kind if len(own)]
-
     @cached_property
     def size(self) -> float:
-        return float(np.linalg.norm([np.ptp(along) for along in self.points.T]))
-
-    @cached_property
-    def part_of_nodes(self) -> Indices:
-        """Parts share no node. They are numbered from 0."""
-        from scipy.sparse import csgraph, csr_array  # a result is read without them
-
-        # A graph of the nodes and then the cells, in which each cell points to its nodes.
-        nodes, (cells, width) = len(self.points), self.cells.shape
-        starts = np.append(np.zeros(nodes, np.int64), width * np.arange(cells + 1))
-        links = np.ones(self.cells.size), self.cells.ravel(), starts
-        graph = csr_array(links, shape=(nodes + cells,) * 2)
-        return csgraph.connected_components(graph, directed=False)[1][:nodes]
-
-    def scaled(self, factor: float) -> "Mesh":
-        outlines = {
-            name: replace(each, velocities=factor * each.velocities)
-            for name, each in self.outlines.items()
-        }
-        return replace(
-            self, points=factor * self.points, elevation=factor * self.elevation, outlines=outlines
-        )
+        return float(np.linalg.norm(self.bounds[1] - self.bounds[0]))
 
     @property
-    def nominal(self) -> "Mesh":
+    def nominal(self) -> Self:
         if self.nominal_points is None:
             return self
         return replace(self, points=self.nominal_points, nominal_points=None)
 
+    def blocks_of(self, cells: Indices) -> list[CellBlock]:
+        """These cells by their kind, in their own order."""
+        by_kind = self._by_kind(cells)
+        return [CellBlock(k, own, self.cells[own, : k.size]) for k, own in by_kind if len(own)]
+
     def chunks(self, cells: Indices | None = None) -> Iterator[CellBlock]:
         """All or these cells, in small parts."""
-        for block in self.blocks if cells is None else self.blocks_of(cells):
-            step = _NODES_AT_A_TIME // block.kind.size
-            for part in (slice(start, start + step) for start in range(0, len(block.cells), step)):
-                yield CellBlock(block.kind, block.cells[part], block.nodes[part])
+        for kind, own in self._by_kind(np.arange(len(self.cells)) if cells is None else cells):
+            step = _NODES_AT_A_TIME // kind.size
+            for part in (own[start : start + step] for start in range(0, len(own), step)):
+                rows = (
+                    slice(part[0], part[-1] + 1) if cells is None and len(self.kinds) == 1 else part
+                )
+                yield CellBlock(kind, part, self.cells[rows, : kind.size])
 
     def centre(self, cell: int) -> Floats:
-        return self.points[self.cells[cell, : self.kinds[self.kind_of[cell]].size]].mean(axis=0)
-
-    def centres(self) -> Floats:
-        centres = np.empty((len(self.cells), self.dim))
-        for block in self.chunks():
-            centres[block.cells] = self.points.take(block.nodes.T, axis=0).mean(axis=0)
-        return centres
+        return self.points[self.blocks_of(np.array([cell]))[0].nodes[0]].mean(axis=0)
 
     def nodes_of_facets(self, facets: Indices, corners_only: bool = False) -> Indices:
         """From rows of a cell and its facet to rows of nodes. NO_NODE fills up the shorter ones."""
@@ -155,8 +151,101 @@ class Mesh:
         return np.where(places == NO_NODE, NO_NODE, self.cells[facets[:, :1], places])
 
     def in_space(self, points: Floats) -> Floats:
-        """Points with all three coordinates."""
-        return np.pad(points, ((0, 0), (0, 3 - self.dim)), constant_values=self.elevation)
+        return in_space(points, self.elevation)
+
+    def _by_kind(self, cells: Indices) -> list[tuple[CellKind, Indices]]:
+        if len(self.kinds) == 1:
+            return [(self.kind, cells)]
+        kind_of = self.kind_of[cells]
+        return [(kind, cells[kind_of == index]) for index, kind in enumerate(self.kinds)]
+
+
+@dataclass(frozen=True)
+class Mesh(MeshView):
+    """One whose arrays this process holds."""
+
+    kind_of: Indices
+    points: Floats
+    cells: Indices
+    node_numbers: Indices
+    cell_numbers: Indices
+
+    def whole(self) -> "Mesh":
+        return self
+
+    def by_cell(self, function: Callable[..., NDArray[Any]], *arguments: Any) -> Rows:
+        return function(self, *arguments)
+
+    def scaled(self, factor: float) -> Self:
+        outlines = {
+            name: replace(each, velocities=factor * each.velocities)
+            for name, each in self.outlines.items()
+        }
+        return replace(
+            self, points=factor * self.points, elevation=factor * self.elevation, outlines=outlines
+        )
+
+    def nodes_numbered(self, numbers: Indices) -> Indices:
+        return places_in(self.node_numbers, numbers)
+
+    @property
+    def all_points(self) -> Floats:
+        return (
+            np.vstack([self.points, self.extra_points]) if len(self.extra_points) else self.points
+        )
+
+    @cached_property
+    def bounds(self) -> Floats:
+        return np.transpose([(along.min(), along.max()) for along in self.points.T])
+
+    @cached_property
+    def part_of_nodes(self) -> Indices:
+        from scipy.sparse import csgraph, csr_array  # a result is read without them
+
+        # A graph of the nodes and then the cells, in which each cell points to its nodes.
+        nodes, (cells, width) = len(self.points), self.cells.shape
+        starts = np.append(np.zeros(nodes, np.int64), width * np.arange(cells + 1))
+        links = np.ones(self.cells.size), self.cells.ravel(), starts
+        graph = csr_array(links, shape=(nodes + cells,) * 2)
+        return csgraph.connected_components(graph, directed=False)[1][:nodes]
+
+    @property
+    def blocks(self) -> list[CellBlock]:
+        if len(self.kinds) == 1:
+            return [CellBlock(self.kind, np.arange(len(self.cells)), self.cells)]
+        return self.blocks_of(np.arange(len(self.cells)))
+
+    def centres(self) -> Floats:
+        centres = np.empty((len(self.cells), self.dim))
+        for block in self.chunks():
+            centres[block.cells] = self.points.take(block.nodes.T, axis=0).mean(axis=0)
+        return centres
+
+    def cell_boxes(self) -> Floats:
+        """The `bounds` of each cell, as (cell, corner, axis)."""
+        boxes = np.empty((2, self.dim, len(self.cells))).transpose(2, 0, 1)
+        for block in self.chunks():
+            nodes = self.points.take(block.nodes.T, axis=0)
+            boxes[block.cells, 0], boxes[block.cells, 1] = nodes.min(axis=0), nodes.max(axis=0)
+        return boxes
+
+    def excerpt(self, cells: Indices) -> "Mesh":
+        """These cells with their nodes, which all keep their numbers. It has no regions."""
+        nodes = distinct(own := self.cells.take(cells, axis=0))
+        return Mesh(
+            self.kinds,
+            self.kind_of[cells],
+            self.points.take(nodes, axis=0),
+            places_in(nodes, own),
+            self.node_numbers[nodes],
+            self.cell_numbers[cells],
+            {},
+        )
+
+
+def in_space(points: Floats, elevation: float) -> Floats:
+    """With all three coordinates."""
+    return np.pad(points, ((0, 0), (0, 3 - points.shape[1])), constant_values=elevation)
 
 
 def joined_cells(

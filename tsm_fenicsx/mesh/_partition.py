@@ -1,29 +1,22 @@
 """One rank's part of the mesh, and how its values get into the file's order."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any
 
 from mpi4py import MPI
 
 import dolfinx
 import numpy as np
 
-from tsm_fenicsx.common._arrays import Floats, Indices
+from tsm_fenicsx.common._arrays import Floats, Indices, distinct, places_in
 from tsm_fenicsx.common._hosts import check_receives_between_hosts
 from tsm_fenicsx.common._parallel import on_root
-from tsm_fenicsx.mesh._mesh import Mesh
+from tsm_fenicsx.common._per_rank import Team
+from tsm_fenicsx.common._rows import even_starts
+from tsm_fenicsx.mesh._mesh import Mesh, MeshView
 from tsm_fenicsx.mesh._slicing import Slicing
-from tsm_fenicsx.mesh._splitting import Split, split_cells
-
-
-class _RankPart(NamedTuple):
-    file_cells: Indices
-    file_nodes: Indices
-    kind_of: Indices
-    cells: Indices
-    points: Floats
-    ghosts: Indices  # by their places among all ranks' own nodes
-    ghost_owners: Indices
+from tsm_fenicsx.mesh._splitting import neighbourly_order, ranks_of_cells
+from tsm_fenicsx.mesh._spread import SpreadMesh, sliced
 
 
 class Partition:
@@ -32,24 +25,37 @@ class Partition:
     Rank 0 owns the mesh's extra nodes, and every other rank has them as ghosts.
     """
 
-    def __init__(self, comm: MPI.Intracomm, mesh: Mesh | None, split: Split | None = None) -> None:
-        """`mesh` is given on rank 0 only, and so is its `split`, if that is known already."""
+    def __init__(
+        self, comm: MPI.Intracomm, mesh: MeshView | None, team: Team | None = None
+    ) -> None:
+        """`mesh` is given on rank 0 only. If it is spread, all give the `team` that has it."""
         self.comm = comm
         check_receives_between_hosts(comm)
-        kinds, self.body_nodes, cell_count = comm.bcast(
-            mesh and (mesh.kinds, len(mesh.points), len(mesh.cells))
+        self.body_nodes, cell_count, extra = comm.bcast(
+            mesh and (len(mesh.points), len(mesh.cells), mesh.extra_points)
         )
-        self.dim, self.degree = kinds[0].dim, kinds[0].degree
-        part = _own_part(comm, mesh, split)
-        self.file_cells, self.file_nodes = part.file_cells, part.file_nodes
-        self.cells, self.points = part.cells, part.points  # as `Mesh` has them
-        self.owned = len(part.file_nodes) - len(part.ghosts)
-        self.index_map = dolfinx.common.IndexMap(
-            comm, self.owned, part.ghosts, part.ghost_owners.astype(np.int32), tag=1
+        own = _own_cells(comm, _own_slice(comm, mesh, team))
+        self.dim, self.degree = own.dim, own.degree
+        order = neighbourly_order(own)
+        cells = own.cells.take(order, axis=0)
+        nodes = np.append(
+            _by_first_use(cells, len(own.points)), len(own.points) + np.arange(len(extra))
         )
+        in_file = np.append(own.node_numbers, self.body_nodes + np.arange(len(extra)))
+        points = np.vstack([own.points, extra.reshape(-1, own.dim)])
+        nodes, self.index_map = _owned_first(comm, nodes, in_file, self.body_nodes + len(extra))
+        self.owned: int = self.index_map.size_local
+        self.file_cells, self.file_nodes = own.cell_numbers[order], in_file[nodes]
+        self.cells, self.points = _inverse(nodes, cells), points[nodes]  # as `Mesh` has them
         # Its nodes and cells go by their indices in the whole mesh.
         self.mesh = Mesh(
-            kinds, part.kind_of, part.points, part.cells, part.file_nodes, part.file_cells, {}
+            own.kinds,
+            own.kind_of[order],
+            self.points,
+            self.cells,
+            self.file_nodes,
+            self.file_cells,
+            {},
         )
         self.slice_at([0] + [self.body_nodes] * comm.size, [0] + [cell_count] * comm.size)
 
@@ -86,43 +92,53 @@ class Partition:
         return self._with_ghosts.from_slice(values)
 
 
-def _own_part(comm: MPI.Intracomm, mesh: Mesh | None, split: Split | None) -> _RankPart:
-    parts = on_root(comm, lambda: _parts(mesh, comm.size, split) if mesh else [])
+def _own_slice(comm: MPI.Intracomm, mesh: MeshView | None, team: Team | None) -> Mesh:
+    slices = mesh.slices if isinstance(mesh, SpreadMesh) else None
+    if team and comm.bcast(slices is not None):
+        return team.own(slices)
+    parts = on_root(comm, lambda: sliced(mesh.whole(), comm.size) if mesh else [])
     if not parts:
         return comm.scatter(None)
     comm.scatter([None, *parts[1:]])  # its own needs no copy
     return parts[0]
 
 
-def _parts(mesh: Mesh, ranks: int, split: Split | None) -> list[_RankPart]:
-    _, order, rank_of = split if split and split.ranks == ranks else split_cells(mesh, ranks)
-    points = mesh.all_points
-    owner, extra = np.zeros(len(points), dtype=np.int64), np.arange(len(mesh.points), len(points))
-    owner[mesh.cells] = rank_of[:, None]
-    cells = [order[rank_of[order] == rank] for rank in range(ranks)]
-    in_file = [mesh.cells.take(own, axis=0) for own in cells]
-    nodes = [np.append(_by_first_use(each, len(owner)), extra) for each in in_file]
-    owned = [own[owner[own] == rank] for rank, own in enumerate(nodes)]
-    place, local = np.empty_like(owner), np.empty_like(owner)
-    place[np.concatenate(owned)] = np.arange(len(owner))
-    parts = []
-    for rank in range(ranks):
-        ghosts = nodes[rank][owner[nodes[rank]] != rank]
-        own = np.concatenate([owned[rank], ghosts])
-        local[own] = np.arange(len(own))
-        connectivity = local.take(in_file.pop(0))
-        parts.append(
-            _RankPart(
-                cells[rank],
-                own,
-                mesh.kind_of[cells[rank]],
-                connectivity,
-                points[own],
-                place[ghosts],
-                owner[ghosts],
-            )
-        )
-    return parts
+def _own_cells(comm: MPI.Intracomm, own: Mesh) -> Mesh:
+    """From a slice to the cells that this rank works on. Both are numbered by their indices."""
+    if comm.size == 1:
+        return own
+    rank_of = ranks_of_cells(comm, own)
+    parts = comm.alltoall([own.excerpt(np.flatnonzero(rank_of == r)) for r in range(comm.size)])
+    nodes = distinct(np.concatenate([each.node_numbers for each in parts]))
+    points, places = np.empty((len(nodes), own.dim)), []
+    for each in parts:
+        places.append(places_in(nodes, each.node_numbers))
+        points[places[-1]] = each.points
+    return Mesh(
+        own.kinds,
+        np.concatenate([each.kind_of for each in parts]),
+        points,
+        np.concatenate([place[each.cells] for place, each in zip(places, parts, strict=True)]),
+        nodes,
+        np.concatenate([each.cell_numbers for each in parts]),
+        {},
+    )
+
+
+def _owned_first(
+    comm: MPI.Intracomm, nodes: Indices, in_file: Indices, count: int
+) -> tuple[Indices, Any]:
+    """The `nodes` in their new order, and their index map. The lowest rank that has one owns it."""
+    ghosts = owners = places = np.empty(0, dtype=np.int64)
+    if comm.size > 1:
+        slicing = Slicing(comm, in_file[nodes], np.array(even_starts(count, comm.size)))
+        owners = slicing.lowest(np.full(len(nodes), comm.rank))
+        is_own = owners == comm.rank
+        first = comm.exscan(np.count_nonzero(is_own)) or 0
+        places = slicing.lowest(np.where(is_own, first + np.cumsum(is_own) - 1, count))[~is_own]
+        nodes, ghosts, owners = nodes[is_own], nodes[~is_own], owners[~is_own]
+    index_map = dolfinx.common.IndexMap(comm, len(nodes), places, owners.astype(np.int32), tag=1)
+    return np.append(nodes, ghosts), index_map
 
 
 def _by_first_use(cells: Indices, nodes: int) -> Indices:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tsm_fenicsx.common._arrays import Floats, Indices
-from tsm_fenicsx.mesh._mesh import NO_NODE, CellBlock, Mesh
+from tsm_fenicsx.mesh._mesh import NO_NODE, CellBlock, MeshView
 
 _CANDIDATES = 12
 _NEWTON_STEPS = 15
@@ -18,7 +18,7 @@ class Projection(NamedTuple):
     sizes: Floats  # of the facet
 
 
-def projected(mesh: Mesh, points: Floats, facets: Indices) -> Projection:
+def projected(mesh: MeshView, points: Floats, facets: Indices) -> Projection:
     """Onto the nearest facet. The weights reproduce any linear field, also across a gap."""
     corners = mesh.nodes_of_facets(facets, corners_only=True)
     places = mesh.points[np.where(corners == NO_NODE, corners[:, :1], corners)]
@@ -38,7 +38,7 @@ def projected(mesh: Mesh, points: Floats, facets: Indices) -> Projection:
     return Projection(cells[best], weights[best], distances[best], sizes)
 
 
-def _on_facet(mesh: Mesh, block: CellBlock, side: int, at: Floats) -> tuple[Floats, Floats]:
+def _on_facet(mesh: MeshView, block: CellBlock, side: int, at: Floats) -> tuple[Floats, Floats]:
     kind, nodes = block.kind, mesh.points[block.nodes] - at[:, None]
     origin, *others = kind.reference_nodes[kind.facets[side]]
     along = np.array(others[: kind.dim - 1]) - origin

@@ -7,16 +7,14 @@ from tsm_fenicsx.common._errors import InputError
 from tsm_fenicsx.common._text import coordinates
 from tsm_fenicsx.elements._cells import facet_planes
 from tsm_fenicsx.mesh._jacobians import at_nodes, reference_derivatives
-from tsm_fenicsx.mesh._mesh import NO_NODE, CellBlock, Mesh, padded
+from tsm_fenicsx.mesh._mesh import NO_NODE, Mesh, padded
 from tsm_fenicsx.mesh._topology import facets_among, node_places, set_labels
 
 _FLAT = 1e-12  # of the volume of a cube as large as the cell
 
 
 def check_cells(mesh: Mesh) -> None:
-    signs = np.empty(len(mesh.cells), dtype=np.int64)
-    for block in mesh.chunks():
-        signs[block.cells] = _orientations(mesh, block)
+    signs = orientations(mesh)
     _refuse(mesh, np.flatnonzero(signs == 0), "flat or tangled")
     # Parts of a sound mesh may be numbered either way round, but then they do not overlap.
     if np.ptp(signs) > 0:
@@ -27,12 +25,16 @@ def check_cells(mesh: Mesh) -> None:
         _refuse(mesh, _mismatched(mesh), "joined to a neighbour whose mid-side nodes are others")
 
 
-def _orientations(mesh: Mesh, block: CellBlock) -> Indices:
-    """The sign that the Jacobian has at all of a cell's Gauss points, or else 0."""
-    nodes = at_nodes(block, mesh.points)
-    volumes = determinants(reference_derivatives(block.kind, nodes))
-    least = _FLAT * np.ptp(nodes, axis=1).max(axis=0) ** mesh.dim
-    return (volumes.min(axis=0) > least).astype(int) - (volumes.max(axis=0) < -least)
+def orientations(mesh: Mesh) -> Indices:
+    """For each cell, the sign that the Jacobian has at all of its Gauss points, or else 0."""
+    signs = np.empty(len(mesh.cells), dtype=np.int64)
+    for block in mesh.chunks():
+        nodes = at_nodes(block, mesh.points)
+        volumes = determinants(reference_derivatives(block.kind, nodes))
+        least = _FLAT * np.ptp(nodes, axis=1).max(axis=0) ** mesh.dim
+        positive, negative = volumes.min(axis=0) > least, volumes.max(axis=0) < -least
+        signs[block.cells] = positive.astype(int) - negative
+    return signs
 
 
 def _overlapping(mesh: Mesh) -> Indices:

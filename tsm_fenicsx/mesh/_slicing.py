@@ -1,8 +1,11 @@
 """Moves rows of nodes or cells between the ranks that have them and slices of the file's order."""
 
+from typing import Any
+
 from mpi4py import MPI
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tsm_fenicsx.common._arrays import Floats, Indices
 
@@ -32,7 +35,14 @@ class Slicing:
         rows = slots * self._arrival + np.arange(slots)[:, None]
         return values.reshape(-1, components).take(rows, axis=0).swapaxes(0, 1)
 
-    def from_slice(self, values: Floats) -> Floats:
+    def lowest(self, values: Indices) -> Indices:
+        """For each of this rank's rows, the lowest value that any rank has for it."""
+        found = np.full(len(self._arrival), np.iinfo(np.int64).max)
+        arrived = self._exchange(values[self._order], self._sent, self._received)
+        np.minimum.at(found, self._places, arrived)
+        return self.from_slice(found)
+
+    def from_slice(self, values: NDArray[Any]) -> NDArray[Any]:
         """Rows along the first axis. Several ranks may have asked for the same."""
         arrived = self._exchange(values.take(self._places, axis=0), self._received, self._sent)
         own = np.empty_like(arrived)

@@ -11,7 +11,7 @@ from tsm_fenicsx.common._errors import InputError
 from tsm_fenicsx.common._text import coordinates
 from tsm_fenicsx.elements._cells import CellKind
 from tsm_fenicsx.elements._section import Section
-from tsm_fenicsx.mesh._mesh import NO_NODE, Mesh
+from tsm_fenicsx.mesh._mesh import NO_NODE, MeshView
 from tsm_fenicsx.mesh._selection import Regions, Selector, region_named, select_body_nodes
 from tsm_fenicsx.mesh._topology import facets_among
 
@@ -19,7 +19,7 @@ _UNIT_DEPTH = Section()
 _DEGREE = 5  # exact for a pressure on a curved facet of second order
 
 
-def select_facets(mesh: Mesh, on: Selector) -> Indices:
+def select_facets(mesh: MeshView, on: Selector) -> Indices:
     """Rows of a cell and its facet. A facet between two cells is given once."""
     parts = [Regions((name,)) for name in on.names] if isinstance(on, Regions) else [on]
     facets = np.concatenate([_facets_of(mesh, part) for part in parts])
@@ -27,7 +27,7 @@ def select_facets(mesh: Mesh, on: Selector) -> Indices:
     return facets[first]
 
 
-def inner_facets(mesh: Mesh, facets: Indices) -> Indices:
+def inner_facets(mesh: MeshView, facets: Indices) -> Indices:
     """Those of the facets that have a cell on either side."""
     corners = _corners(mesh, facets)
     nearby = _corners(mesh, facets_among(mesh, corners[corners != NO_NODE], corners_only=True))
@@ -51,7 +51,7 @@ class FacetRule:
         return normals * self.weights[:, None]
 
 
-def oriented_facets(mesh: Mesh, facets: Indices) -> Iterator[tuple[FacetRule, Indices, Floats]]:
+def oriented_facets(mesh: MeshView, facets: Indices) -> Iterator[tuple[FacetRule, Indices, Floats]]:
     """In batches: a rule, its cells, and 1 or −1 for each, by which its normals point outward."""
     for side in np.unique(facets[:, 1]):
         for block in mesh.blocks_of(facets[facets[:, 1] == side, 0]):
@@ -64,7 +64,7 @@ def oriented_facets(mesh: Mesh, facets: Indices) -> Iterator[tuple[FacetRule, In
 
 
 def facet_integrals(
-    mesh: Mesh, facets: Indices, section: Section = _UNIT_DEPTH
+    mesh: MeshView, facets: Indices, section: Section = _UNIT_DEPTH
 ) -> Iterator[tuple[Indices, Floats, Floats]]:
     """In batches: nodes as (facet, node), their ∫ N dA, and ∫ N n dA with n pointing outward."""
     for rule, cells, signs in oriented_facets(mesh, facets):
@@ -78,7 +78,7 @@ def facet_integrals(
         )
 
 
-def _facets_of(mesh: Mesh, on: Selector) -> Indices:
+def _facets_of(mesh: MeshView, on: Selector) -> Indices:
     nodes = select_body_nodes(mesh, on)
     if isinstance(on, Regions) and len(named := region_named(mesh, on.names[0]).facets):
         return named
@@ -94,7 +94,7 @@ def _facets_of(mesh: Mesh, on: Selector) -> Indices:
     return facets
 
 
-def _corners(mesh: Mesh, facets: Indices) -> Indices:
+def _corners(mesh: MeshView, facets: Indices) -> Indices:
     """Sorted, so that both cells at a facet give the same row."""
     return np.sort(mesh.nodes_of_facets(facets, corners_only=True))
 

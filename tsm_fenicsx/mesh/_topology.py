@@ -3,9 +3,13 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tsm_fenicsx.common._arrays import Indices
-from tsm_fenicsx.mesh._mesh import NO_NODE, CellBlock, Mesh
+from tsm_fenicsx.common._spread_rows import on_rows
+from tsm_fenicsx.mesh._mesh import NO_NODE, CellBlock, Mesh, MeshView
+
+_SCRAMBLE = np.random.default_rng(0).integers(2**64, size=3, dtype=np.uint64) | 1
 
 
 def set_labels(rows: Indices) -> Indices:
@@ -18,12 +22,18 @@ def set_labels(rows: Indices) -> Indices:
     return labels
 
 
+def set_hashes(numbers: Indices, rows: Indices) -> Indices:
+    """Equal for rows of indices that have the same `numbers` in any order, and else hardly ever."""
+    tokens = numbers.astype(np.uint64)
+    for factor in _SCRAMBLE:
+        tokens = (tokens ^ tokens >> 29) * factor + 1
+    sums = np.sum([(tokens ^ tokens >> 32).take(column) for column in rows.T], axis=0)
+    return (sums >> 2).astype(np.int64)
+
+
 def first_alike(rows: Indices) -> Indices:
     """For each row of indices, the first one that holds the same in any order."""
-    # Sums of random numbers tell nearly all rows apart, and need only one plain sort.
-    tokens = np.random.default_rng(0).integers(2**63, size=rows.max() + 1)
-    sums = sum(tokens.take(column) for column in rows.T)
-    if np.diff(np.sort(sums)).all():
+    if np.diff(np.sort(set_hashes(np.arange(rows.max() + 1), rows))).all():
         return np.arange(len(rows))
     _, first, copy_of = np.unique(set_labels(rows), return_index=True, return_inverse=True)
     return first[copy_of]
@@ -57,17 +67,39 @@ def node_places(blocks: Sequence[CellBlock]) -> list[Indices]:
     return places
 
 
-def facets_among(mesh: Mesh, nodes: Indices, corners_only: bool = False) -> Indices:
-    """The rows (cell, facet), in rising order, whose nodes or corners are all among these."""
-    is_among = np.zeros(len(mesh.points), dtype=bool)
+def cells_at(mesh: MeshView, nodes: Indices) -> Indices:
+    """Those that have any of these nodes."""
+    return np.flatnonzero(on_rows(_has_any, mesh.cells, nodes, len(mesh.points))[:])
+
+
+def _has_any(cells: Indices, nodes: Indices, count: int) -> NDArray[np.bool_]:
+    return np.einsum("cn->c", _mask(nodes, count).take(cells))
+
+
+def _mask(nodes: Indices, count: int) -> NDArray[np.bool_]:
+    is_among = np.zeros(count, dtype=bool)
     is_among[nodes] = True
-    near = np.flatnonzero(np.einsum("cn->c", is_among.take(mesh.cells)))
+    return is_among
+
+
+def facets_among(mesh: MeshView, nodes: Indices, corners_only: bool = False) -> Indices:
+    """The rows (cell, facet), in rising order, whose nodes or corners are all among these."""
+    is_among = _mask(nodes, len(mesh.points))
     found = np.zeros((len(mesh.cells), 2 * mesh.dim), dtype=bool)
-    for block in mesh.blocks_of(near):
+    for block in mesh.chunks(cells_at(mesh, nodes)):
         among = is_among[block.nodes]
         for side, own in enumerate(block.kind.facets if corners_only else block.kind.facet_nodes):
             found[block.cells, side] = among[:, own].all(axis=1)
     return np.column_stack(np.divmod(np.flatnonzero(found), found.shape[1]))
+
+
+def is_unshared(mesh: Mesh) -> NDArray[np.bool_]:
+    """As (cell, facet): whether no other cell has its corners."""
+    facets = facets_among(mesh, np.arange(len(mesh.points)))
+    labels = set_labels(mesh.nodes_of_facets(facets, corners_only=True))
+    found = np.zeros((len(mesh.cells), 2 * mesh.dim), dtype=bool)
+    found[*facets.T] = np.bincount(labels)[labels] == 1
+    return found
 
 
 def facets_with_corners(mesh: Mesh, faces: list[Indices]) -> list[Indices]:

@@ -8,14 +8,14 @@ from tsm_fenicsx.case._materials import MaterialTable, law_of, table_of_law
 from tsm_fenicsx.case._mesh_table import THICKNESS
 from tsm_fenicsx.case._schema import CaseFile
 from tsm_fenicsx.case._uncertainty import Scaled, scaled_dimensions, scaled_parameters
-from tsm_fenicsx.common._arrays import Indices
+from tsm_fenicsx.common._arrays import Indices, distinct, labels, places_in
 from tsm_fenicsx.common._errors import Diagnostic, InputError, noting, problem
 from tsm_fenicsx.common._text import coordinates
 from tsm_fenicsx.elements._element import Element
 from tsm_fenicsx.elements.formulations._registry import formulation_of
 from tsm_fenicsx.materials._point import MaterialPoint
 from tsm_fenicsx.materials._thermal import Thermal
-from tsm_fenicsx.mesh._mesh import Mesh
+from tsm_fenicsx.mesh._mesh import MeshView
 from tsm_fenicsx.mesh._selection import select_cells
 
 NONE = -1
@@ -41,14 +41,15 @@ class ElementBlock:
 
 
 def element_blocks(
-    case: CaseFile, mesh: Mesh, materials: list[Material], material_of: Indices
+    case: CaseFile, mesh: MeshView, materials: list[Material], material_of: Indices
 ) -> tuple[list[ElementBlock], Indices]:
     """By material and then by kind of cell, and each cell's block."""
     section, solver = case.mesh.section, case.solver
     viscous = solver.bulk_viscosity if solver.kind == "explicit" else None
-    pairs, block_of = np.unique(
-        material_of.clip(min=0) * len(mesh.kinds) + mesh.kind_of, return_inverse=True
-    )
+    pair_of = material_of.clip(min=0).astype(np.int64) * len(mesh.kinds)
+    pair_of += mesh.kind_of[:] if len(mesh.kinds) > 1 else 0
+    pairs, block_of = distinct(pair_of), labels(len(pair_of), 0, len(materials) * len(mesh.kinds))
+    block_of[:] = places_in(pairs, pair_of)
     blocks, dimensions = [], scaled_dimensions(case)
     # With an incremental law or changing supports, the quasi-static solver takes all laws in
     # increments.
@@ -80,7 +81,7 @@ def element_blocks(
     return blocks, block_of
 
 
-def check_plane(case: CaseFile, mesh: Mesh) -> None:
+def check_plane(case: CaseFile, mesh: MeshView) -> None:
     if mesh.dim == 2 and case.mesh.plane is None:
         raise InputError(
             'The mesh is 2D. Set mesh.plane to "stress" for a thin plate, to "strain" for a '
@@ -91,10 +92,7 @@ def check_plane(case: CaseFile, mesh: Mesh) -> None:
         raise InputError("The mesh is 3D, and plane and thickness are for 2D. Remove them.")
     if case.mesh.section.axisymmetric and case.mesh.thickness:
         raise InputError("An axisymmetric body is the whole ring, and has no thickness. Remove it.")
-    if (
-        case.mesh.section.axisymmetric
-        and (radius := mesh.points[:, 0].min()) < -ON_AXIS * mesh.size
-    ):
+    if case.mesh.section.axisymmetric and (radius := mesh.bounds[0, 0]) < -ON_AXIS * mesh.size:
         raise InputError(
             f"It reaches to x = {radius:.4g}, and in an axisymmetric model x is the radius. "
             "Mesh only the half at x ≥ 0, with y along the axis."
@@ -115,8 +113,8 @@ def material_from(case: CaseFile, entry: MaterialTable) -> Material:
     return Material(point, list(scaled.values()), density, response, expansion)
 
 
-def assign_materials(case: CaseFile, mesh: Mesh, problems: list[Diagnostic]) -> Indices:
-    material_of, known = np.full(len(mesh.cells), NONE), len(problems)
+def assign_materials(case: CaseFile, mesh: MeshView, problems: list[Diagnostic]) -> Indices:
+    material_of, known = labels(len(mesh.cells), NONE, len(case.material)), len(problems)
     for index, entry in enumerate(case.material):
         with noting(problems, f"material.{index}.on"):
             cells = select_cells(mesh, entry.on) if entry.on else np.arange(len(mesh.cells))

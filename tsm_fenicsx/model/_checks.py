@@ -3,18 +3,18 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.sparse import coo_array, csgraph
 
 from tsm_fenicsx.case._curves import Polyline, make_curve
 from tsm_fenicsx.case._schema import CaseFile
-from tsm_fenicsx.common._arrays import Indices
+from tsm_fenicsx.common._arrays import Floats, Indices, components
 from tsm_fenicsx.common._errors import Diagnostic
+from tsm_fenicsx.common._spread_rows import on_rows
 from tsm_fenicsx.common._text import coordinates
 from tsm_fenicsx.materials._kinks import kink_warnings
 from tsm_fenicsx.materials._moduli import with_engineering
-from tsm_fenicsx.mesh._mesh import NO_NODE, Mesh
+from tsm_fenicsx.mesh._mesh import NO_NODE, Mesh, MeshView
 from tsm_fenicsx.mesh._selection import NearestNode, position, select_nodes
-from tsm_fenicsx.mesh._topology import facets_among, set_labels
+from tsm_fenicsx.mesh._topology import cells_at, is_unshared, set_labels
 from tsm_fenicsx.model._blocks import NONE
 from tsm_fenicsx.model._model import Model
 
@@ -25,7 +25,7 @@ _HARDLY_BEGUN = 0.005
 _LOCKING = 0.45  # Poisson's ratio
 
 
-def input_warnings(case: CaseFile, mesh: Mesh, model: Model) -> Iterator[Diagnostic]:
+def input_warnings(case: CaseFile, mesh: MeshView, model: Model) -> Iterator[Diagnostic]:
     yield from model.notices
     yield from _loose_parts(mesh, model)
     yield from _far_nodes(case, mesh)
@@ -44,7 +44,7 @@ def input_warnings(case: CaseFile, mesh: Mesh, model: Model) -> Iterator[Diagnos
     yield from kink_warnings((each.point for each in model.materials), model.directions.order)
 
 
-def _loose_parts(mesh: Mesh, model: Model) -> Iterator[Diagnostic]:
+def _loose_parts(mesh: MeshView, model: Model) -> Iterator[Diagnostic]:
     cure = (
         "Unless that is meant, add a [[tie]], or mesh the parts together, so that they share "
         "their nodes."
@@ -55,8 +55,7 @@ def _loose_parts(mesh: Mesh, model: Model) -> Iterator[Diagnostic]:
         ends = tuple(
             part_of[constraints.unknowns[each] // mesh.dim] for each in constraints.matrix.nonzero()
         )
-        links = coo_array((np.ones(len(ends[0])), ends), shape=(part_of.max() + 1,) * 2)
-        joined = csgraph.connected_components(links, directed=False)[1][part_of[: len(mesh.points)]]
+        joined = components(ends[0], ends[1], int(part_of.max()) + 1)[part_of[: len(mesh.points)]]
         if not (part_of := np.unique(joined, return_inverse=True)[1]).any():
             return
     if (count := part_of.max() + 1) > 1:
@@ -81,10 +80,10 @@ def _loose_parts(mesh: Mesh, model: Model) -> Iterator[Diagnostic]:
         )
 
 
-def _coincident_nodes(mesh: Mesh) -> Indices:
+def _coincident_nodes(mesh: MeshView) -> Indices:
     """Only those that are close along an oblique line can be, and they are few."""
     reach, oblique = _COINCIDENT * mesh.size, np.array([1.0, np.e, np.pi])[: mesh.dim]
-    along = (mesh.points - mesh.points[0]) @ (oblique / np.linalg.norm(oblique))
+    along = on_rows(_along, mesh.points, mesh.bounds[0], oblique / np.linalg.norm(oblique))[:]
     order = np.argsort(along)
     close = np.flatnonzero(np.diff(along[order]) <= 2 * reach)
     if not len(near := order[np.union1d(close, close + 1)]):
@@ -94,11 +93,15 @@ def _coincident_nodes(mesh: Mesh) -> Indices:
     return near[KDTree(mesh.points[near]).query_pairs(reach, output_type="ndarray").ravel()]
 
 
-def _far_nodes(case: CaseFile, mesh: Mesh) -> Iterator[Diagnostic]:
+def _along(points: Floats, origin: Floats, direction: Floats) -> Floats:
+    return (points - origin) @ direction
+
+
+def _far_nodes(case: CaseFile, mesh: MeshView) -> Iterator[Diagnostic]:
     for load in case.loads:
         if isinstance(load.on, NearestNode):
             (node,) = select_nodes(mesh, load.on)
-            neighbours = mesh.points[mesh.cells[(mesh.cells == node).any(axis=1)]]
+            neighbours = mesh.points[mesh.cells[cells_at(mesh, np.array([node]))]]
             cell_size = np.linalg.norm(neighbours - mesh.points[node], axis=2).max()
             if np.linalg.norm(position(mesh, load.on.at) - mesh.points[node]) > cell_size:
                 yield (
@@ -112,7 +115,7 @@ def _far_nodes(case: CaseFile, mesh: Mesh) -> Iterator[Diagnostic]:
                 )
 
 
-def _long_ways(case: CaseFile, mesh: Mesh) -> Iterator[Diagnostic]:
+def _long_ways(case: CaseFile, mesh: MeshView) -> Iterator[Diagnostic]:
     for load in case.displacement:
         curve = make_curve(load.curve, case.solver.end_time)
         way = curve.peak * max(map(abs, load.values.values()))
@@ -156,14 +159,13 @@ def _locking(model: Model) -> Iterator[Diagnostic]:
             )
 
 
-def _wide_crack_bands(case: CaseFile, mesh: Mesh, model: Model) -> Iterator[Diagnostic]:
+def _wide_crack_bands(case: CaseFile, mesh: MeshView, model: Model) -> Iterator[Diagnostic]:
     for index, material in enumerate(model.materials):
         if case.material[index].law != "brittle_damage":
             continue
         values = with_engineering(material.point.parameters)
         limit = 2 * values["young"] * values["fracture_energy"] / values["tensile_strength"] ** 2
-        blocks = mesh.blocks_of(np.flatnonzero(model.material_of == index))
-        widest = max(each.kind.sizes(mesh.points[each.nodes])[:, :3].max() for each in blocks)
+        widest = mesh.by_cell(_widths)[:][model.material_of == index].max()
         if widest > limit:
             yield Diagnostic(
                 "crack_band",
@@ -174,7 +176,14 @@ def _wide_crack_bands(case: CaseFile, mesh: Mesh, model: Model) -> Iterator[Diag
             )
 
 
-def _idle_formulations(case: CaseFile, mesh: Mesh, model: Model) -> Iterator[Diagnostic]:
+def _widths(mesh: Mesh) -> Floats:
+    widths = np.empty(len(mesh.cells))
+    for block in mesh.chunks():
+        widths[block.cells] = block.kind.sizes(mesh.points[block.nodes])[:, :3].max(axis=1)
+    return widths
+
+
+def _idle_formulations(case: CaseFile, mesh: MeshView, model: Model) -> Iterator[Diagnostic]:
     used = {block.element.formulation.name for block in model.blocks}
     for name in sorted({each.element or case.mesh.element for each in case.material} - used):
         if name != "full" and (name, case.mesh.plane) != ("mean_dilatation", "stress"):
@@ -186,11 +195,11 @@ def _idle_formulations(case: CaseFile, mesh: Mesh, model: Model) -> Iterator[Dia
             )
 
 
-def _nonconforming_faces(mesh: Mesh) -> Iterator[Diagnostic]:
+def _nonconforming_faces(mesh: MeshView) -> Iterator[Diagnostic]:
     """Two triangles on a quadrilateral share its corners, and nothing else."""
     if mesh.dim == 2 or len(mesh.kinds) == 1:
         return
-    corners = mesh.nodes_of_facets(facets_among(mesh, np.arange(len(mesh.points))), True)
+    corners = mesh.nodes_of_facets(np.argwhere(mesh.by_cell(is_unshared)[:]), True)
     quadrilaterals = corners[corners[:, -1] != NO_NODE]
     triangles = corners[corners[:, -1] == NO_NODE, :3]
     halves = np.concatenate([np.delete(quadrilaterals, left_out, axis=1) for left_out in range(4)])

@@ -14,8 +14,9 @@ from tsm_fenicsx.case._loads import SupportTable
 from tsm_fenicsx.case._schema import CaseFile
 from tsm_fenicsx.common._arrays import Floats, Indices
 from tsm_fenicsx.common._errors import Diagnostic, InputError, noting
+from tsm_fenicsx.common._rows import size_of
 from tsm_fenicsx.common._text import coordinates
-from tsm_fenicsx.mesh._mesh import Mesh
+from tsm_fenicsx.mesh._mesh import MeshView
 from tsm_fenicsx.mesh._projection import projected
 from tsm_fenicsx.mesh._selection import NodeNumbers, numbered_nodes, select_body_nodes, select_nodes
 from tsm_fenicsx.mesh._surface import facet_integrals, select_facets
@@ -35,7 +36,7 @@ class Rows(NamedTuple):
 
 
 def constraint_rows(
-    case: CaseFile, mesh: Mesh, problems: list[Diagnostic], notices: list[Diagnostic]
+    case: CaseFile, mesh: MeshView, problems: list[Diagnostic], notices: list[Diagnostic]
 ) -> list[Rows]:
     found = []
     for index, point in enumerate(case.reference_point):
@@ -56,7 +57,7 @@ def constraint_rows(
     return found
 
 
-def _unknowns(mesh: Mesh, nodes: Indices) -> Indices:
+def _unknowns(mesh: MeshView, nodes: Indices) -> Indices:
     return mesh.dim * nodes[..., None] + np.arange(mesh.dim)
 
 
@@ -71,14 +72,14 @@ def _side_by_side(*parts: tuple[Indices | int, Floats | float]) -> tuple[Indices
     return unknowns, coefficients
 
 
-def _arms(mesh: Mesh, offsets: Floats) -> Floats:
+def _arms(mesh: MeshView, offsets: Floats) -> Floats:
     """θ × offset by the rotation node's unknowns, as (node, axis, unknown)."""
     arms = np.einsum("ijk,nk->nij", _LEVI_CIVITA[..., : mesh.dim], offsets) / mesh.size
     return arms if mesh.dim == 3 else arms[:, :2, 2:]
 
 
 def _rigid(
-    case: CaseFile, mesh: Mesh, point: ReferencePointTable, index: int
+    case: CaseFile, mesh: MeshView, point: ReferencePointTable, index: int
 ) -> Iterator[tuple[Indices, Floats]]:
     """u = u_ref + (R(θ) − I) (x − x_ref)."""
     assert point.on
@@ -87,7 +88,7 @@ def _rigid(
     offsets = mesh.all_points[nodes] - mesh.all_points[own]
     arms = _arms(mesh, offsets)
     for axis in (axis for axis in point.axes if axis < dim):
-        remainder = mesh.all_points.size + 9 * index + 3 * axis + np.arange(dim)
+        remainder = size_of(mesh.all_points) + 9 * index + 3 * axis + np.arange(dim)
         yield _side_by_side(
             (dim * nodes[:, None] + axis, 1.0),
             (dim * own + axis, -1.0),
@@ -97,7 +98,7 @@ def _rigid(
 
 
 def _distributing(
-    case: CaseFile, mesh: Mesh, point: ReferencePointTable, index: int
+    case: CaseFile, mesh: MeshView, point: ReferencePointTable, index: int
 ) -> Iterator[tuple[Indices, Floats]]:
     """The point takes the rigid motion that fits the nodes best."""
     own, dim, (nodes, weights) = len(mesh.points) + 2 * index, mesh.dim, _weighed(case, mesh, point)
@@ -118,7 +119,7 @@ def _distributing(
         )
 
 
-def _weighed(case: CaseFile, mesh: Mesh, point: ReferencePointTable) -> tuple[Indices, Floats]:
+def _weighed(case: CaseFile, mesh: MeshView, point: ReferencePointTable) -> tuple[Indices, Floats]:
     """Its nodes, with their own weights or else their areas."""
     assert point.on
     if point.weights and isinstance(point.on, NodeNumbers):
@@ -134,7 +135,7 @@ def _weighed(case: CaseFile, mesh: Mesh, point: ReferencePointTable) -> tuple[In
 
 
 def _tie(
-    mesh: Mesh, tie: TieTable, key: str, notices: list[Diagnostic]
+    mesh: MeshView, tie: TieTable, key: str, notices: list[Diagnostic]
 ) -> Iterator[tuple[Indices, Floats]]:
     """Each node follows the nearest point of the other surface."""
     nodes = select_body_nodes(mesh, tie.on)
@@ -161,7 +162,7 @@ def _tie(
         )
 
 
-def _equation(case: CaseFile, mesh: Mesh, equation: EquationTable) -> tuple[Indices, Floats]:
+def _equation(case: CaseFile, mesh: MeshView, equation: EquationTable) -> tuple[Indices, Floats]:
     """Sets of one size give a row for each of their nodes in turn. A single node joins each row."""
     parts = []
     for term in equation.terms:
@@ -192,7 +193,7 @@ def _equation(case: CaseFile, mesh: Mesh, equation: EquationTable) -> tuple[Indi
 
 
 def _local_support(
-    case: CaseFile, mesh: Mesh, support: SupportTable
+    case: CaseFile, mesh: MeshView, support: SupportTable
 ) -> Iterator[tuple[Indices, Floats]]:
     nodes, own = select_nodes(mesh, support.on), prescribed_nodes(case, mesh, support)
     axes = local_axes(case, mesh, support.system, nodes)

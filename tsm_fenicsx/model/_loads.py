@@ -26,7 +26,7 @@ from tsm_fenicsx.common._arrays import Floats, Indices, determinants
 from tsm_fenicsx.common._errors import Diagnostic, InputError, noting
 from tsm_fenicsx.common._text import coordinates
 from tsm_fenicsx.elements.formulations._registry import formulation_of
-from tsm_fenicsx.mesh._mesh import Mesh
+from tsm_fenicsx.mesh._mesh import MeshView
 from tsm_fenicsx.mesh._selection import (
     Selector,
     numbered_nodes,
@@ -78,7 +78,7 @@ class Load:
 
 def loads_of(
     case: CaseFile,
-    mesh: Mesh,
+    mesh: MeshView,
     densities: Sequence[Scaled],
     material_of: Indices,
     problems: list[Diagnostic],
@@ -104,7 +104,7 @@ def loads_of(
     return loads
 
 
-def _placed(case: CaseFile, mesh: Mesh, entry: AnyLoadTable, load: Load) -> Load:
+def _placed(case: CaseFile, mesh: MeshView, entry: AnyLoadTable, load: Load) -> Load:
     if isinstance(entry, SupportTable):
         return replace(load, amplitude=vector_of(mesh, entry), relative=entry.relative)
     if isinstance(entry, TemperatureTable):
@@ -116,7 +116,7 @@ def _placed(case: CaseFile, mesh: Mesh, entry: AnyLoadTable, load: Load) -> Load
             temperature[_nodes_or_all(mesh, entry.on)] = 1.0
         return replace(load, temperature=entry.value * temperature)
     if isinstance(entry, InitialVelocityTable):
-        nodes, velocity = _nodes_or_all(mesh, entry.on), np.zeros_like(mesh.all_points)
+        nodes, velocity = _nodes_or_all(mesh, entry.on), np.zeros(mesh.all_points.shape)
         velocity[nodes] = vector_of(mesh, entry) @ local_axes(case, mesh, entry.system, nodes)
         return replace(load, velocity=velocity)
     if isinstance(entry, PressureTable):
@@ -138,12 +138,12 @@ def _placed(case: CaseFile, mesh: Mesh, entry: AnyLoadTable, load: Load) -> Load
     return replace(load, amplitude=np.einsum("na,nai->ni", load.amplitude, axes))
 
 
-def _nodes_or_all(mesh: Mesh, on: Selector | None) -> Indices:
+def _nodes_or_all(mesh: MeshView, on: Selector | None) -> Indices:
     return select_body_nodes(mesh, on) if on else np.arange(len(mesh.points))
 
 
-def _summed(mesh: Mesh, load: Load, parts: Parts) -> Load:
-    total = np.zeros_like(mesh.all_points)
+def _summed(mesh: MeshView, load: Load, parts: Parts) -> Load:
+    total = np.zeros(mesh.all_points.shape)
     loaded = np.zeros(len(total), dtype=bool)
     for nodes, forces in parts:
         loaded[nodes] = True
@@ -151,7 +151,7 @@ def _summed(mesh: Mesh, load: Load, parts: Parts) -> Load:
     return replace(load, amplitude=total[loaded], loaded_nodes=np.flatnonzero(loaded))
 
 
-def _pressure(case: CaseFile, mesh: Mesh, entry: PressureTable) -> Parts:
+def _pressure(case: CaseFile, mesh: MeshView, entry: PressureTable) -> Parts:
     facets = select_facets(mesh, entry.on)
     if len(inner := inner_facets(mesh, facets)):
         raise InputError(
@@ -162,7 +162,7 @@ def _pressure(case: CaseFile, mesh: Mesh, entry: PressureTable) -> Parts:
         yield nodes, -entry.value * outward_areas
 
 
-def _shares(case: CaseFile, mesh: Mesh, entry: AnyLoadTable) -> Parts:
+def _shares(case: CaseFile, mesh: MeshView, entry: AnyLoadTable) -> Parts:
     """Nodes, and what multiplies the load's vector at each."""
     section = case.mesh.section
     if isinstance(entry, BodyForceTable):
@@ -182,7 +182,7 @@ def _shares(case: CaseFile, mesh: Mesh, entry: AnyLoadTable) -> Parts:
 
 def _centrifugal(
     case: CaseFile,
-    mesh: Mesh,
+    mesh: MeshView,
     entry: CentrifugalTable,
     load: Load,
     densities: Sequence[Scaled],

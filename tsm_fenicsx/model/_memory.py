@@ -9,9 +9,10 @@ from mpi4py import MPI
 
 from tsm_fenicsx.case._schema import CaseFile
 from tsm_fenicsx.common._errors import InputError
+from tsm_fenicsx.common._rows import size_of
 from tsm_fenicsx.common._text import in_bytes
 from tsm_fenicsx.materials._point import MaterialPoint
-from tsm_fenicsx.mesh._mesh import Mesh
+from tsm_fenicsx.mesh._mesh import MeshView
 from tsm_fenicsx.symbolic._directions import Directions
 
 # How many copies of a frame or of the state are alive at once, from benchmarks/needs.py.
@@ -28,20 +29,20 @@ class TermMemory(NamedTuple):
 
 
 def term_memory(
-    case: CaseFile, mesh: Mesh, directions: Directions, points: list[MaterialPoint]
+    case: CaseFile, mesh: MeshView, directions: Directions, points: list[MaterialPoint]
 ) -> TermMemory:
     fields = {name: len(v) for point in points for name, v in point.fields_at_rest.items()}
-    frame = mesh.points.size + len(mesh.cells) * sum(fields.values())
+    frame = size_of(mesh.points) + len(mesh.cells) * sum(fields.values())
     gauss_points = len(mesh.cells) * min(len(kind.quadrature[1]) for kind in mesh.kinds)
     state = gauss_points * min(p.state_size for p in points)
     stages = _STAGES * state if case.solver.kind == "quasi_static" else 0
     slots, terms = directions.slots, len(directions.exponents)
     running = slots * (_FRAMES_BY_SLOT * frame + stages) + terms * _FRAMES_BY_TERM * frame
-    return TermMemory(8.0 * slots * (state + 3 * mesh.points.size), 8.0 * running)
+    return TermMemory(8.0 * slots * (state + 3 * size_of(mesh.points)), 8.0 * running)
 
 
 def check_memory(
-    case: CaseFile, mesh: Mesh, directions: Directions, points: list[MaterialPoint]
+    case: CaseFile, mesh: MeshView, directions: Directions, points: list[MaterialPoint]
 ) -> None:
     """Refuses only what cannot fit even if each rank has a machine to itself."""
     needed = sum(term_memory(case, mesh, directions, points))

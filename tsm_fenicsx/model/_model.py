@@ -9,7 +9,7 @@ from tsm_fenicsx.case._schema import CaseFile
 from tsm_fenicsx.case._uncertainty import Scaled, scaled_dimensions
 from tsm_fenicsx.common._arrays import Floats, Indices
 from tsm_fenicsx.common._errors import Diagnostic, noting
-from tsm_fenicsx.mesh._mesh import Mesh
+from tsm_fenicsx.mesh._mesh import MeshView
 from tsm_fenicsx.model._blocks import (
     ElementBlock,
     Material,
@@ -123,7 +123,7 @@ class Model:
         return np.stack(np.broadcast_arrays(nothing, *slots), axis=2)[..., 1:]
 
 
-def build_model(case: CaseFile, mesh: Mesh, problems: list[Diagnostic]) -> Model:
+def build_model(case: CaseFile, mesh: MeshView, problems: list[Diagnostic]) -> Model:
     """The model is fit for use only if nothing was added to `problems`."""
     with noting(problems, "mesh"):
         check_plane(case, mesh)
@@ -140,11 +140,13 @@ def build_model(case: CaseFile, mesh: Mesh, problems: list[Diagnostic]) -> Model
         with noting(problems, f"tool.{index}"):
             moduli = np.array([each.point.modulus_at_rest((0, 0)) for each in materials])
             tools.append(tool_from(case, mesh, entry, moduli[material_of]))
-    shape = Shape(case, mesh) if scaled_dimensions(case) and not problems else None
+    shape = Shape(case, mesh.whole()) if scaled_dimensions(case) and not problems else None
     if shape and (forces := [i for i, load in enumerate(loads) if load.is_force]):
 
         def amplitudes(change: Floats, thickness: float) -> Floats:
-            own = loads_of(*moved(case, mesh, change, thickness), densities, material_of, [])
+            own = loads_of(
+                *moved(case, mesh.whole(), change, thickness), densities, material_of, []
+            )
             return np.vstack([own[index].amplitude for index in forces])
 
         ends = np.cumsum([len(loads[index].amplitude) for index in forces])

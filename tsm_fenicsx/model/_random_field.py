@@ -11,7 +11,7 @@ from tsm_fenicsx.case._uncertainty import scaled_materials
 from tsm_fenicsx.case._validation import MOST_TERMS
 from tsm_fenicsx.common._arrays import Floats, Indices
 from tsm_fenicsx.common._errors import Diagnostic, InputError
-from tsm_fenicsx.mesh._mesh import Mesh
+from tsm_fenicsx.mesh._mesh import Mesh, MeshView
 from tsm_fenicsx.uq.fields._field import Field, approximation_warnings, mode_variables
 from tsm_fenicsx.uq.fields._karhunen_loeve import karhunen_loeve
 
@@ -22,7 +22,7 @@ _LIKELY = 0.01
 
 
 class MeshField:
-    def __init__(self, case: CaseFile, index: int, mesh: Mesh, material_of: Indices) -> None:
+    def __init__(self, case: CaseFile, index: int, mesh: MeshView, material_of: Indices) -> None:
         entry = case.random[index]
         assert entry.field
         self._key = f"random.{index}.field"
@@ -37,7 +37,12 @@ class MeshField:
             self.cells = np.arange(1)
 
         length = self._table.length[: mesh.dim]
-        centroids, volumes, extents = (each[self.cells] for each in _cell_geometry(mesh))
+        geometry = mesh.by_cell(_cell_geometry)[:][self.cells]
+        centroids, extents, volumes = (
+            geometry[:, : mesh.dim],
+            geometry[:, mesh.dim : -1],
+            geometry[:, -1],
+        )
         try:
             modes = karhunen_loeve(
                 centroids,
@@ -133,8 +138,8 @@ def check_term_count(case: CaseFile, variables: int) -> None:
         )
 
 
-def _cell_geometry(mesh: Mesh) -> list[Floats]:
-    """Each cell's centroid, its volume, and its extent along each axis."""
+def _cell_geometry(mesh: Mesh) -> Floats:
+    """Rows of a cell's centroid, its extent along each axis, and its volume."""
     centroids, extents = np.empty((2, len(mesh.cells), mesh.dim))
     sizes = np.empty(len(mesh.cells))
     for block in mesh.chunks():
@@ -143,4 +148,4 @@ def _cell_geometry(mesh: Mesh) -> list[Floats]:
         sizes[block.cells], extents[block.cells] = volumes.sum(axis=1), np.ptp(nodes, axis=1)
         weights = volumes @ kind.shape_functions(kind.quadrature[0]) / sizes[block.cells, None]
         centroids[block.cells] = np.einsum("cn,cni->ci", weights, nodes)
-    return [centroids, sizes, extents]
+    return np.column_stack([centroids, extents, sizes])

@@ -10,7 +10,7 @@ from tsm_fenicsx.case._schema import CaseFile
 from tsm_fenicsx.case._uncertainty import joint_of
 from tsm_fenicsx.common._arrays import Floats, Indices
 from tsm_fenicsx.common._errors import Diagnostic
-from tsm_fenicsx.mesh._mesh import Mesh
+from tsm_fenicsx.mesh._mesh import MeshView
 from tsm_fenicsx.model._random_field import MeshField, check_term_count
 from tsm_fenicsx.symbolic._directions import Directions
 
@@ -26,7 +26,7 @@ class LinearForm:
 class Inputs:
     """An entry is one variable, or a field with one variable for each of its modes."""
 
-    def __init__(self, case: CaseFile, mesh: Mesh, material_of: Indices) -> None:
+    def __init__(self, case: CaseFile, mesh: MeshView, material_of: Indices) -> None:
         self._names = [entry.name for entry in case.random]
         # What ξ is added to: 1, but for a free variable whose mean is negative or near zero.
         self.offsets = [entry.centre / entry.unit for entry in case.random]

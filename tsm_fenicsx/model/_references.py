@@ -17,11 +17,11 @@ from tsm_fenicsx.case._schema import CaseFile
 from tsm_fenicsx.common._arrays import Floats, Indices
 from tsm_fenicsx.common._errors import Diagnostic, InputError, choices, noting
 from tsm_fenicsx.common._text import coordinates
-from tsm_fenicsx.mesh._mesh import Mesh, Region
+from tsm_fenicsx.mesh._mesh import MeshView, Region
 from tsm_fenicsx.mesh._selection import Regions, Selector, position, select_nodes
 
 
-def with_references(case: CaseFile, mesh: Mesh, problems: list[Diagnostic]) -> Mesh:
+def with_references(case: CaseFile, mesh: MeshView, problems: list[Diagnostic]) -> MeshView:
     """Each reference point and tool becomes a region."""
     points: list[Floats] = []
     regions = dict(mesh.regions)
@@ -47,14 +47,14 @@ def follows_its_nodes(case: CaseFile, entry: SupportTable) -> bool:
     return bool(entry.system and (entry.start or (entry.stop and case.solver.kind == "explicit")))
 
 
-def _own_nodes(case: CaseFile, mesh: Mesh, entry: SupportTable) -> int:
+def _own_nodes(case: CaseFile, mesh: MeshView, entry: SupportTable) -> int:
     if follows_its_nodes(case, entry):
         with suppress(InputError):  # its rows name that fault
             return len(select_nodes(mesh, entry.on))
     return int(bool(entry.system))
 
 
-def rotation_nodes(case: CaseFile, mesh: Mesh, on: Selector) -> Indices:
+def rotation_nodes(case: CaseFile, mesh: MeshView, on: Selector) -> Indices:
     known = [each.name for each in case.reference_point]
     for name in on.names if isinstance(on, Regions) else [""]:
         if name not in known:
@@ -62,7 +62,7 @@ def rotation_nodes(case: CaseFile, mesh: Mesh, on: Selector) -> Indices:
     return select_nodes(mesh, on) + 1
 
 
-def prescribed_nodes(case: CaseFile, mesh: Mesh, entry: SupportTable) -> Indices:
+def prescribed_nodes(case: CaseFile, mesh: MeshView, entry: SupportTable) -> Indices:
     if isinstance(entry, RotationTable):
         return rotation_nodes(case, mesh, entry.on)
     if not entry.system:
@@ -73,7 +73,7 @@ def prescribed_nodes(case: CaseFile, mesh: Mesh, entry: SupportTable) -> Indices
     return first + np.arange(_own_nodes(case, mesh, entry))
 
 
-def nodal_values(mesh: Mesh, entry: VectorTable) -> dict[int, float]:
+def nodal_values(mesh: MeshView, entry: VectorTable) -> dict[int, float]:
     """By the axes of the nodes that they act on."""
     if not isinstance(entry, RotationTable | MomentTable):
         if mesh.dim == 2 and isinstance(entry, SupportTable) and entry.z is not None:
@@ -87,11 +87,11 @@ def nodal_values(mesh: Mesh, entry: VectorTable) -> dict[int, float]:
     return {axis if mesh.dim == 3 else 0: arm * value for axis, value in entry.values.items()}
 
 
-def vector_of(mesh: Mesh, entry: VectorTable) -> Floats:
+def vector_of(mesh: MeshView, entry: VectorTable) -> Floats:
     return np.array([nodal_values(mesh, entry).get(axis, 0.0) for axis in range(mesh.dim)])
 
 
-def local_axes(case: CaseFile, mesh: Mesh, name: str | None, nodes: Indices) -> Floats:
+def local_axes(case: CaseFile, mesh: MeshView, name: str | None, nodes: Indices) -> Floats:
     """As (node, local axis, global axis). Cylindrical ones are radial, tangential and axial."""
     axes = np.tile(np.eye(3), (len(nodes), 1, 1))
     for system in (each for each in case.system if each.name == name):

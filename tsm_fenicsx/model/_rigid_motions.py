@@ -9,8 +9,9 @@ import numpy as np
 from scipy.sparse import block_diag, csgraph, csr_array, eye_array
 
 from tsm_fenicsx.common._arrays import AXES, Floats, Indices
+from tsm_fenicsx.common._rows import size_of, spans
 from tsm_fenicsx.common._text import coordinates
-from tsm_fenicsx.mesh._mesh import Mesh
+from tsm_fenicsx.mesh._mesh import MeshView
 
 _UNRESTRAINED = 1e-7  # what the boundary conditions feel of a rigid motion of unit size
 
@@ -34,23 +35,26 @@ def rigid_motions(points: Floats) -> Floats:
 class _RigidBasis:
     """Its columns are `each` motions of unit size for each part, then the extra nodes' unknowns."""
 
-    def __init__(self, mesh: Mesh, of_body: bool) -> None:
+    def __init__(self, mesh: MeshView, of_body: bool) -> None:
         self._mesh, self.each = mesh, of_body * mesh.dim * (mesh.dim + 1) // 2
         self._part_of = part_of = mesh.part_of_nodes if of_body else np.zeros(len(mesh.points), int)
         counts = np.bincount(part_of)
-        self.centres = np.column_stack([np.bincount(part_of, x) / counts for x in mesh.points.T])
-        self._sizes = np.zeros(len(counts))
-        for x, centres in zip(mesh.points.T, self.centres.T, strict=True):
-            np.maximum.at(self._sizes, part_of, np.abs(x - centres[part_of]))
+        self.centres, self._sizes = np.zeros((len(counts), mesh.dim)), np.zeros(len(counts))
+        for span in spans(mesh.points.shape):
+            sums = (np.bincount(part_of[span], x, len(counts)) for x in mesh.points[span].T)
+            self.centres += np.column_stack([each / counts for each in sums])
+        for span in spans(mesh.points.shape):
+            for x, centres in zip(mesh.points[span].T, self.centres.T, strict=True):
+                np.maximum.at(self._sizes, part_of[span], np.abs(x - centres[part_of[span]]))
 
     @cached_property
     def whole(self) -> csr_array:
-        return self.at(np.arange(self._mesh.all_points.size))
+        return self.at(np.arange(size_of(self._mesh.all_points)))
 
     def at(self, unknowns: Indices) -> csr_array:
         """The rows of these, which rise."""
         mesh, each = self._mesh, self.each
-        nodes, axes = np.divmod(unknowns[unknowns < mesh.points.size], mesh.dim)
+        nodes, axes = np.divmod(unknowns[unknowns < size_of(mesh.points)], mesh.dim)
         parts, rows = self._part_of[nodes], np.arange(len(nodes))
         centred = (mesh.points[nodes] - self.centres[parts]) / self._sizes[parts, None]
         values = rigid_motions(centred)[:each, rows, axes].T
@@ -58,10 +62,12 @@ class _RigidBasis:
         body = csr_array((values.ravel(), places), shape=(len(nodes), each * len(self.centres)))
         body.eliminate_zeros()
         extra = eye_array(mesh.extra_points.size, format="csr")
-        return block_diag([body, extra[unknowns[len(nodes) :] - mesh.points.size]], format="csr")
+        return block_diag(
+            [body, extra[unknowns[len(nodes) :] - size_of(mesh.points)]], format="csr"
+        )
 
 
-def free_motions(mesh: Mesh, restraints: csr_array, of_body: bool) -> Iterator[FreeMotions]:
+def free_motions(mesh: MeshView, restraints: csr_array, of_body: bool) -> Iterator[FreeMotions]:
     """Those that no row of `restraints` feels, in groups that are independent of each other.
 
     Each extra node can move by itself, and with `of_body` so can each separate part.

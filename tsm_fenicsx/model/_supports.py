@@ -7,13 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import qr
-from scipy.sparse import csr_array, eye_array, vstack
+from scipy.sparse import csr_array, vstack
 
 from tsm_fenicsx.case._schema import CaseFile
-from tsm_fenicsx.common._arrays import AXES, Floats, Indices
+from tsm_fenicsx.common._arrays import AXES, Floats, Indices, labels
 from tsm_fenicsx.common._errors import Diagnostic, noting, problem
+from tsm_fenicsx.common._rows import pieces, size_of
 from tsm_fenicsx.common._text import coordinates
-from tsm_fenicsx.mesh._mesh import Mesh
+from tsm_fenicsx.mesh._mesh import MeshView
 from tsm_fenicsx.model._blocks import NONE, ON_AXIS
 from tsm_fenicsx.model._constraints import Rows, constraint_rows
 from tsm_fenicsx.model._elimination import Combination, Constraints, as_matrices, dependent_unknowns
@@ -44,7 +45,7 @@ class Supports:
     def __init__(
         self,
         case: CaseFile,
-        mesh: Mesh,
+        mesh: MeshView,
         loads: Sequence[Load],
         tools: Sequence[Tool],
         problems: list[Diagnostic],
@@ -76,7 +77,7 @@ class Supports:
 
     def _dirichlet_of(self, time: float) -> Indices:
         case, mesh, loads = self._case, self._mesh, self._loads
-        dirichlet_of = np.full(mesh.all_points.shape, NONE)
+        dirichlet_of = labels(mesh.all_points.shape, NONE, len(loads))
         conflicts: dict[int, Diagnostic] = {}
         for index, entry in enumerate(case.supports):
             with noting(self._problems, case.key_of(entry)):
@@ -99,9 +100,12 @@ class Supports:
         held = np.zeros(dirichlet_of.shape, dtype=bool)
         held[len(mesh.points) + 2 * len(case.reference_point) :] = True
         if case.mesh.section.axisymmetric:
-            held[:, 0] |= mesh.all_points[:, 0] < ON_AXIS * mesh.size
+            held[:, 0] |= np.concatenate(
+                [each[:, 0] < ON_AXIS * mesh.size for each in pieces(mesh.all_points)]
+            )
             held.ravel()[self._rotations] = True
-        return np.where(held & (dirichlet_of == NONE), HELD, dirichlet_of)
+        dirichlet_of[held & (dirichlet_of == NONE)] = HELD
+        return dirichlet_of
 
     def _pin_free_motions(self, dirichlet_of: Indices, rows: list[Rows], times: Floats) -> None:
         mesh, is_static = self._mesh, self._case.solver.kind == "quasi_static"
@@ -109,9 +113,9 @@ class Supports:
             return
         restrained = dirichlet_of != NONE
         if self._case.mesh.section.axisymmetric:  # a ring's own stiffness holds it along the radius
-            restrained[: mesh.points.size : mesh.dim] = True
-        restraints = [eye_array(len(restrained), format="csr")[restrained]]
-        restraints += [_matrix(each, len(restrained)) for each in rows]
+            restrained[: size_of(mesh.points) : mesh.dim] = True
+        prescribed = Rows("", np.flatnonzero(restrained)[:, None], np.ones((restrained.sum(), 1)))
+        restraints = [_matrix(each, len(restrained)) for each in (prescribed, *rows)]
         restraints += [_matrix(tool.touching(mesh), len(restrained)) for tool in self._tools]
         for motions, words in free_motions(mesh, vstack(restraints, format="csr"), is_static):
             if load := self._working_load(motions, times):

@@ -10,7 +10,7 @@ from tsm_fenicsx.case._schema import CaseFile
 from tsm_fenicsx.common._arrays import Floats, Indices
 from tsm_fenicsx.common._errors import InputError
 from tsm_fenicsx.common._text import coordinates
-from tsm_fenicsx.mesh._mesh import Mesh, padded
+from tsm_fenicsx.mesh._mesh import MeshView, padded
 from tsm_fenicsx.mesh._selection import position
 from tsm_fenicsx.mesh._surface import oriented_facets, select_facets
 from tsm_fenicsx.model._constraints import Rows
@@ -56,7 +56,7 @@ class Tool:
         closed = node("Conditional", node("LT", gap, limit), gap, ZERO)
         return Program.of([*(closed * each for each in normal), *normal, gap], dim)
 
-    def touching(self, mesh: Mesh) -> Rows:
+    def touching(self, mesh: MeshView) -> Rows:
         """The normal motion of the points that touch it at rest."""
         *_, gaps = found = self.program.numbers(self.offsets.T)
         own, normals = gaps < self.touching_gap, found[mesh.dim : -1].T
@@ -66,7 +66,7 @@ class Tool:
         return Rows("", unknowns, (self.weights[own, :, None] * normals[own, None]).reshape(shape))
 
 
-def tool_from(case: CaseFile, mesh: Mesh, entry: ToolTable, moduli: Floats) -> Tool:
+def tool_from(case: CaseFile, mesh: MeshView, entry: ToolTable, moduli: Floats) -> Tool:
     """`moduli` are λ + 2μ of each cell.
 
     First-order cells touch with their nodes. Others do at Gauss points, as a uniform pressure

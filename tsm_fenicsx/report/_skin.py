@@ -23,7 +23,7 @@ class Skin:
 
 def grid_of(mesh: Mapping[str, NDArray[Any]]) -> Any:
     """A stored mesh for PyVista."""
-    arrays = mesh_arrays(mesh)
+    arrays = {name: rows[:] for name, rows in mesh_arrays(mesh).items()}
     sizes = np.diff(arrays["offsets"], prepend=0)
     cells = np.insert(arrays["connectivity"], arrays["offsets"] - sizes, sizes)
     return pyvista.UnstructuredGrid(cells, arrays["types"], arrays["Points"])

@@ -1,7 +1,7 @@
 """A rank's share of a frame's output: the statistics of its slice, and its bytes of the files."""
 
 import zlib
-from collections.abc import Buffer, Mapping, Sequence
+from collections.abc import Buffer, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -56,11 +56,12 @@ class FieldWriter:
         ensemble: Ensemble,
         wanted: StatisticsKeys,
         fields: list[str],
-        mesh: Mapping[str, NDArray[Any]],
+        names: list[str],
+        *mesh: NDArray[Any],
     ) -> None:
-        """`mesh` is this rank's part of `mesh_arrays`."""
+        """`mesh` is this rank's part of the `mesh_arrays` of these names."""
         self._statistics = Statistics(ensemble, wanted, self._team)
-        self._fields, self._mesh = fields, mesh_blocks(mesh)
+        self._fields, self._mesh = fields, mesh_blocks(dict(zip(names, mesh, strict=True)))
 
     def describe(self, own: Observation | None) -> tuple[PieceSizes, SliceExtremes | None]:
         """Of this observation, or else of the slice at hand."""

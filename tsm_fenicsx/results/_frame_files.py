@@ -11,6 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tsm_fenicsx.common._per_rank import PerRank, Team
+from tsm_fenicsx.common._rows import Rows, even_starts
+from tsm_fenicsx.common._spread_rows import SpreadRows
 from tsm_fenicsx.io._files import draft_beside, whole_file
 from tsm_fenicsx.io._npz import npz_heads
 from tsm_fenicsx.io._shared_files import laid_out
@@ -26,7 +28,7 @@ class FrameFiles:
     def __init__(
         self,
         folder: Path,
-        mesh: Mapping[str, NDArray[Any]],
+        mesh: Mapping[str, Rows],
         statistics: Statistics,
         fields: list[str],
         writers: PerRank[FieldWriter] | None,
@@ -35,19 +37,18 @@ class FrameFiles:
         self._folder, self._counts = folder.absolute(), (len(mesh["points"]), len(mesh["cells"]))
         if writers and _can_share(self._folder, min(self._counts), writers):
             ranks = writers.team.size
-            self.starts = [_even_starts(count, ranks) for count in self._counts]
+            self.starts = [even_starts(count, ranks) for count in self._counts]
             writers.each(_cut, *self.starts)
         else:
             ranks, alone = 1, Team()
             writers = PerRank(alone, FieldWriter(alone))
             self.starts = [[0, count] for count in self._counts]
         self.writers = writers
-        parts: list[dict[str, NDArray[Any]]] = [{} for _ in range(ranks)]
-        for name, values in (mesh_arrays(mesh) if fields else {}).items():
-            for part, limits in zip(parts, pairwise(_even_starts(len(values), ranks)), strict=True):
-                part[name] = values[slice(*limits)]
-        common = statistics.ensemble, statistics.wanted, fields
-        writers.each_with(FieldWriter.prepare, [(*common, part) for part in parts])
+        arrays = mesh_arrays(mesh) if fields else {}
+        parts = [_by_rank(rows, ranks) for rows in arrays.values()]
+        common = statistics.ensemble, statistics.wanted, fields, list(arrays)
+        by_rank = [(*common, *(each[rank] for each in parts)) for rank in range(ranks)]
+        writers.each_with(FieldWriter.prepare, by_rank)
 
     def describe(self, own: Observation) -> tuple[dict[Key, Described], list[SliceExtremes]]:
         """The statistics of rank 0's observation, and the extremes in the others' slices."""
@@ -106,6 +107,9 @@ def _cut(writer: FieldWriter, node_starts: list[int], cell_starts: list[int]) ->
     writer.source.partition.slice_at(node_starts, cell_starts)
 
 
-def _even_starts(count: int, ranks: int) -> list[int]:
-    """All slices but the last have one length, as the blocks of a .vtu file must."""
-    return [min(-(-count // ranks) * rank, count) for rank in range(ranks + 1)]
+def _by_rank(rows: Rows, ranks: int) -> list[Any]:
+    """For each rank's task, its even share."""
+    starts = even_starts(len(rows), ranks)
+    if isinstance(rows, SpreadRows) and ranks > 1:
+        return [rows.cut_at(starts).runs] * ranks
+    return [rows[first:last] for first, last in pairwise(starts)]

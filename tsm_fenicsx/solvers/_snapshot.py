@@ -1,9 +1,10 @@
 """A solver's arrays in the mesh file's order, so that any number of ranks can take them up."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from operator import getitem
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from tsm_fenicsx.assembly._engine import Engine
 from tsm_fenicsx.common._arrays import Floats, Indices
 from tsm_fenicsx.common._parallel import on_root
 from tsm_fenicsx.common._per_rank import PerRank
-from tsm_fenicsx.common._row_stream import RowStream, spans
+from tsm_fenicsx.common._rows import Rows, RowStream, spans
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,7 @@ class OwnRows:
 
 
 type Snapshot = dict[str, NDArray[Any] | OwnRows]  # each rank has its own
-type StoredSnapshot = Mapping[str, NDArray[Any] | RowStream]  # rank 0 has it
+type StoredSnapshot = Mapping[str, Rows]  # rank 0 has it
 
 
 class Packer:
@@ -60,10 +61,15 @@ class Packer:
                 packed[f"{name}{index}"] = self._cells[index].own_rows(block.by_cell(part))
         return packed
 
-    def gathered(self, packed: Mapping[str, OwnRows]) -> dict[str, Floats]:
-        """Whole on rank 0. The others get nothing."""
-        shares = {name: self._comm.gather(own) for name, own in packed.items()}
-        return {name: _joined(each) for name, each in shares.items() if each}
+    def to_root(
+        self, packed: Mapping[str, OwnRows], take: Callable[[str, slice, Floats], None]
+    ) -> None:
+        """Rank 0 takes each array in pieces, with its name and their rows."""
+        for name, own in packed.items():
+            for span in spans(own.shape):
+                shares = self._comm.gather(own.within(span))
+                piece = _joined(shares) if shares else np.empty(0)
+                on_root(self._comm, partial(take, name, span, piece))
 
     def unpack(
         self,
@@ -88,7 +94,7 @@ class Packer:
         shape = self._comm.bcast(None if whole is None else whole.shape)
         own = order.own_rows(values := np.empty((len(order.rising), *shape[1:])))
         for span in spans(shape):
-            piece = self._comm.bcast(on_root(self._comm, partial(_rows, whole, span)))
+            piece = self._comm.bcast(on_root(self._comm, partial(getitem, whole, span)))
             share = own.within(span)
             share.values[...] = piece[share.places]
         values[order.rising] = own.values
@@ -101,7 +107,7 @@ def with_numbers(arrays: Mapping[str, OwnRows], frames: int, **numbers: Any) -> 
     return {**arrays, "frames": np.array(frames), "numbers": np.array(text)}
 
 
-def streamed(snapshots: PerRank[Snapshot]) -> dict[str, NDArray[Any] | RowStream]:
+def streamed(snapshots: PerRank[Snapshot]) -> dict[str, Rows]:
     """On rank 0, which fetches each piece from the ranks when it is asked for."""
 
     def rows(name: str, span: slice) -> Floats:
@@ -133,7 +139,3 @@ def _joined(shares: Sequence[OwnRows]) -> Floats:
     for share in shares:
         whole[share.places] = share.values
     return whole
-
-
-def _rows(whole: NDArray[Any] | RowStream, span: slice) -> Floats:
-    return whole.rows(span) if isinstance(whole, RowStream) else whole[span]

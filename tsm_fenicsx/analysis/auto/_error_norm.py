@@ -27,7 +27,7 @@ class ErrorNorm:
     """Errors as in the verdict of `tsm verify`: a vector or tensor is taken as a whole."""
 
     def __init__(self, setup: Setup, packing: Packing) -> None:
-        self._points, self._packing = setup.mesh.points, packing
+        self._points, self._packing = setup.mesh.points[:], packing
         shapes = {
             key: values.shape for key, values in packing.unpack(np.empty(packing.size)).items()
         }

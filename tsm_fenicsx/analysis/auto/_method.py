@@ -6,8 +6,6 @@ import shutil
 from collections.abc import Iterable
 from typing import Any
 
-from mpi4py import MPI
-
 import numpy as np
 
 from tsm_fenicsx.analysis._job import Job
@@ -26,6 +24,7 @@ from tsm_fenicsx.analysis.sampling._status import failure_of, steps_of
 from tsm_fenicsx.analysis.taylor._method import expand
 from tsm_fenicsx.case._uq_table import FEWEST_SOLVES
 from tsm_fenicsx.common._errors import Diagnostic, InputError
+from tsm_fenicsx.common._per_rank import Team
 from tsm_fenicsx.common._text import counted, percent
 from tsm_fenicsx.model._memory import machine_memory
 from tsm_fenicsx.results.storage._size import values_in
@@ -38,14 +37,12 @@ _COPIES_OF_A_FRAME = 6  # of all solves, while its statistics are worked out
 _ALMOST = 0.98  # the progress at which a run stays until it is confirmed
 
 
-def to_accuracy(
-    job: Job | None, comm: MPI.Intracomm, progress: Reporter
-) -> tuple[dict[str, Any], float]:
+def to_accuracy(job: Job | None, team: Team, progress: Reporter) -> tuple[dict[str, Any], float]:
     """Collective. Rank 0 gets the run's final metadata, and the time spent solving."""
-    if not comm.bcast(job and bool(active_variables(job.setup))):
-        metadata, seconds = expand(job, comm, progress)
+    if not team.comm.bcast(job and bool(active_variables(job.setup))):
+        metadata, seconds = expand(job, team, progress)
         return metadata | {"estimated_error": 0.0}, seconds
-    found = directed(job, comm, progress, lambda job, log: _AutomaticRun(job, log).finish())
+    found = directed(job, team.comm, progress, lambda job, log: _AutomaticRun(job, log).finish())
     return found or ({}, 0.0)
 
 

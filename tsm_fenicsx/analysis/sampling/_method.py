@@ -5,8 +5,6 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from mpi4py import MPI
-
 import numpy as np
 
 from tsm_fenicsx.analysis._job import Job, writing_to
@@ -18,6 +16,7 @@ from tsm_fenicsx.analysis.sampling._sparse_grid_check import SparseGridCheck
 from tsm_fenicsx.analysis.sampling._status import SampleStatus, failure_of, steps_of
 from tsm_fenicsx.common._errors import Diagnostic
 from tsm_fenicsx.common._parallel import collective, on_root
+from tsm_fenicsx.common._per_rank import Team
 from tsm_fenicsx.results.quantities._observation import FIELD, LINE, Observation
 from tsm_fenicsx.results.storage._checkpoint import KEPT_SAMPLES, RESUME, State
 from tsm_fenicsx.uq.designs._monte_carlo import replicate_size
@@ -25,10 +24,9 @@ from tsm_fenicsx.uq.surrogates._ensemble import Samples
 from tsm_fenicsx.uq.surrogates._matching import matching_warnings
 
 
-def sample(
-    job: Job | None, comm: MPI.Intracomm, progress: Reporter
-) -> tuple[dict[str, Any], float]:
+def sample(job: Job | None, team: Team, progress: Reporter) -> tuple[dict[str, Any], float]:
     """Collective. Rank 0 gets the run's final metadata, and the time spent solving."""
+    comm = team.comm
     run = on_root(comm, lambda: job and _SampledRun(job))
 
     def on_run[T](step: Callable[[_SampledRun], T]) -> T | None:
@@ -142,7 +140,7 @@ class _SampledRun:
             self._saved = count
 
     def _write(self) -> None:
-        check = SparseGridCheck(self._job.setup.mesh.points)
+        check = SparseGridCheck(self._job.setup.mesh.points[:])
         with self._job.postprocessing() as writer:
             for now, moments, values in self._collector.frames():
                 given = {key: each.by_suffix() for key, each in moments.items()}

@@ -99,7 +99,7 @@ class SelfChecks:
         if self._recorder and self._recorder.has_moved:
             kept |= {PATHS + name: each for name, each in self._recorder.finished().items()}
         if kept:
-            write_arrays(folder / layout.TERMS_MESH, self._setup.probes.places.mesh | kept)
+            write_arrays(folder / layout.TERMS_MESH, {**self._setup.probes.places.mesh, **kept})
         if unfollowed or (self._recorder and self._recorder.has_moved):
             frames = case.output.frames + 1
             warnings += convergence_warnings(folder, frames, case, case.output, self._basis)

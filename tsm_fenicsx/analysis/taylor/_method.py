@@ -5,8 +5,6 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from mpi4py import MPI
-
 from tsm_fenicsx.analysis._evaluation import Evaluator
 from tsm_fenicsx.analysis._job import Job, writing_to
 from tsm_fenicsx.analysis._progress import Reporter
@@ -23,12 +21,10 @@ from tsm_fenicsx.solvers._snapshot import Snapshot, streamed
 from tsm_fenicsx.uq.surrogates._polynomial import TaylorBasis
 
 
-def expand(
-    job: Job | None, comm: MPI.Intracomm, progress: Reporter
-) -> tuple[dict[str, Any], float]:
+def expand(job: Job | None, team: Team, progress: Reporter) -> tuple[dict[str, Any], float]:
     """Collective. Gives the run's final metadata, and the time spent in steps."""
     checks: SelfChecks  # on rank 0
-    team = Team(comm)
+    comm = team.comm
 
     def on_job(step: Callable[[Job], object]) -> None:
         collective(comm, lambda: team.lead(lambda: job and step(job)))
@@ -72,7 +68,7 @@ def expand(
             job.warn([*warnings, *checks.conclude(job.folder)])
 
     scratch, stored = comm.bcast(job and (job.checkpoints.folder.absolute(), job.setup.fields))
-    evaluator = Evaluator(comm, job.setup if job else None, scratch)
+    evaluator = Evaluator(comm, job.setup if job else None, scratch, team)
     solver = evaluator.solver(order=None)
     own = FrameSlice(team, evaluator.partition)
     rows = partial(rows_of, PerRank(team, own))

@@ -153,7 +153,7 @@ class PathRecorder:
             "about": np.array(json.dumps(about).encode()),
             "units": free_units(self._setup.case),
             "exponents": self._local_exponents,
-            "material_of": model.material_of[cells],
+            "material_of": model.material_of[cells].astype(np.int64),
         }
 
     def _first_points(self) -> Arrays:

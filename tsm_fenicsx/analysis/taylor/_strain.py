@@ -1,6 +1,5 @@
 """Strains at the Gauss points from the displacement, and whether they are still small."""
 
-from dataclasses import replace
 from functools import cache, cached_property
 
 import numpy as np
@@ -18,7 +17,7 @@ from tsm_fenicsx.elements._section import Section
 from tsm_fenicsx.materials._law import LOGARITHMIC
 from tsm_fenicsx.materials._point import strain_components
 from tsm_fenicsx.mesh._jacobians import at_nodes, reference_derivatives
-from tsm_fenicsx.mesh._mesh import CellBlock, Mesh
+from tsm_fenicsx.mesh._mesh import Mesh
 from tsm_fenicsx.results.quantities._slices import RowsOf
 
 SMALL_STRAIN = 0.05
@@ -39,12 +38,7 @@ class GaussStrains:
 
     @cached_property
     def volumes(self) -> Floats:
-        mesh, volumes = self._mesh, np.empty(len(self._mesh.cells))
-        for block in mesh.chunks():
-            (values, _, weights), nodal = _reference(block.kind), at_nodes(block, mesh.points)
-            sizes = np.abs(determinants(reference_derivatives(block.kind, nodal))).T
-            volumes[block.cells] = (sizes * self._section.depth(values, nodal.T)) @ weights
-        return volumes
+        return self._mesh.by_cell(_volumes, self._section)[:]
 
     def gradients(self, cells: Indices, rows: RowsOf) -> Floats:
         """∂uⱼ/∂xᵢ as (term, cell, Gauss point, i, j)."""
@@ -53,9 +47,9 @@ class GaussStrains:
         for block in mesh.blocks_of(cells):
             own = mesh.kind_of[cells] == mesh.kinds.index(block.kind)
             # All terms at once, as if each had its own copy of the cells.
-            copies = replace(block, nodes=np.tile(block.nodes, (len(u), 1)))
+            points = np.tile(mesh.points[block.nodes], (len(u), 1, 1)).T.copy()
             nodal = np.concatenate(u[:, own, : block.kind.size]).T
-            h = _gradients(mesh, self._section, copies, nodal).transpose(3, 2, 0, 1)
+            h = _gradients(self._section, block.kind, points, nodal).transpose(3, 2, 0, 1)
             h = h.reshape(len(u), -1, *h.shape[1:])
             gradients[:, own] = h[:, :, np.arange(self.count) % h.shape[2]]
         return gradients
@@ -77,7 +71,7 @@ class GaussStrains:
 
     def large(self, u: Floats) -> tuple[Indices, Floats, Floats]:
         """As `LargeStrains.of`. At finite strain there are none."""
-        return LargeStrains(self._mesh, self._section).of(0 * u if self._finite else u)
+        return LargeStrains(self._mesh.whole(), self._section).of(0 * u if self._finite else u)
 
 
 class LargeStrains:
@@ -91,7 +85,8 @@ class LargeStrains:
         i, j = np.array(SYMMETRIC)[strain_components(self._section.plane)].T
         found = [(np.zeros(0, np.int64), np.zeros(0), np.zeros((0, len(i))))]
         for block in self._mesh.chunks(np.flatnonzero(self._bound(u) > SMALL_STRAIN)):
-            h = _gradients(self._mesh, self._section, block, at_nodes(block, u))
+            points = at_nodes(block, self._mesh.points)
+            h = _gradients(self._section, block.kind, points, at_nodes(block, u))
             strains = (h + h.swapaxes(0, 1)) / 2
             sizes = np.sqrt(np.einsum("ijqc,ijqc->qc", strains, strains))
             rows = np.flatnonzero(sizes.max(axis=0) > SMALL_STRAIN)
@@ -119,27 +114,36 @@ class LargeStrains:
         """A bound on each cell's ‖∇u‖ / ‖u‖, from the norms of ∇N = J⁻¹ ∂N/∂X."""
         steepest = np.empty(len(self._mesh.cells))
         for block in self._mesh.chunks():
-            inverses = _inverse_jacobians(self._mesh, block)
+            inverses = _inverse_jacobians(block.kind, at_nodes(block, self._mesh.points))
             reference = np.linalg.norm(_reference(block.kind)[1], 2, axis=(1, 2))
             lengths = np.sqrt(np.einsum("idqc,idqc->qc", inverses, inverses))
             steepest[block.cells] = (reference[:, None] * lengths).max(axis=0)
         return steepest
 
 
-def _gradients(mesh: Mesh, section: Section, block: CellBlock, u: Floats) -> Floats:
-    """∂uⱼ/∂xᵢ as (i, j, Gauss point, cell), from u as `at_nodes` gives it."""
-    along = reference_derivatives(block.kind, u).transpose(2, 3, 0, 1)
-    h, own = np.zeros((3, 3, *along.shape[2:])), slice(mesh.dim)
-    np.einsum("idqc,djqc->ijqc", _inverse_jacobians(mesh, block), along, out=h[own, own])
+def _volumes(mesh: Mesh, section: Section) -> Floats:
+    volumes = np.empty(len(mesh.cells))
+    for block in mesh.chunks():
+        (values, _, weights), nodal = _reference(block.kind), at_nodes(block, mesh.points)
+        sizes = np.abs(determinants(reference_derivatives(block.kind, nodal))).T
+        volumes[block.cells] = (sizes * section.depth(values, nodal.T)) @ weights
+    return volumes
+
+
+def _gradients(section: Section, kind: CellKind, points: Floats, u: Floats) -> Floats:
+    """∂uⱼ/∂xᵢ as (i, j, Gauss point, cell), from the points and u as `at_nodes` gives them."""
+    along = reference_derivatives(kind, u).transpose(2, 3, 0, 1)
+    h, own = np.zeros((3, 3, *along.shape[2:])), slice(kind.dim)
+    np.einsum("idqc,djqc->ijqc", _inverse_jacobians(kind, points), along, out=h[own, own])
     if section.axisymmetric:
-        values = _reference(block.kind)[0]
-        h[2, 2] = values @ u[0] / (values @ mesh.points[block.nodes.T, 0])
+        values = _reference(kind)[0]
+        h[2, 2] = values @ u[0] / (values @ points[0])
     return h
 
 
-def _inverse_jacobians(mesh: Mesh, block: CellBlock) -> Floats:
+def _inverse_jacobians(kind: CellKind, points: Floats) -> Floats:
     """∂X/∂x as (axis, reference direction, Gauss point, cell)."""
-    jacobians = reference_derivatives(block.kind, at_nodes(block, mesh.points))
+    jacobians = reference_derivatives(kind, points)
     return inverses_and_determinants(jacobians)[0].transpose(2, 3, 0, 1)
 
 

@@ -162,7 +162,7 @@ class _Verification:
         case._adopt(tables | {"uq": {"order": 0}, "output": output}, path, [])
         setup = Setup(case)
         mesh = setup.probes.places.mesh
-        if not self._stored.has_mesh(mesh["points"], mesh["cells"]):
+        if not self._stored.has_mesh(mesh["points"][:], mesh["cells"][:]):
             raise self._changed(f"The mesh {setup.case.mesh.file} has changed since the run")
         now, before = setup.model.inputs.joint, self._basis.joint
         if now.names != before.names or not np.allclose(now.stds, before.stds, atol=0):

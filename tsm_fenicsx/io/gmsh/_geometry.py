@@ -80,7 +80,7 @@ def through_gmsh(copy: Path, working_folder: Path, **request: Any) -> Mesh:
         if "error" in answer:
             raise InputError(answer["error"].replace(str(copy), copy.name))
         warnings = (Diagnostic("meshing", "mesh.file", each) for each in answer["warnings"])
-        mesh = read_any_msh(folder / "mesh.msh")
+        mesh = read_any_msh(folder / "mesh.msh").whole()
         outlines = {}
         for index, name in enumerate(request.get("reaches", ())):
             with np.load(folder / "outlines.npz") as found:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from tsm_fenicsx.case._loads import AnyLoadTable, BodyForceTable, CentrifugalTable, PressureTable
 from tsm_fenicsx.case._schema import CaseFile
 from tsm_fenicsx.common._arrays import Floats, Indices
-from tsm_fenicsx.mesh._mesh import Mesh
+from tsm_fenicsx.mesh._mesh import MeshView
 from tsm_fenicsx.mesh._selection import select_cells, select_nodes
 from tsm_fenicsx.mesh._surface import facet_integrals, select_facets
 from tsm_fenicsx.model._references import local_axes
@@ -17,7 +17,7 @@ from tsm_fenicsx.model._references import local_axes
 _CELLS_OF_A_BODY_FORCE = 200
 
 
-def load_places(case: CaseFile, mesh: Mesh) -> dict[str, NDArray[Any]]:
+def load_places(case: CaseFile, mesh: MeshView) -> dict[str, NDArray[Any]]:
     """Rows of a load's index in the case file and a node, and the direction in which it acts."""
     rows, directions = [], []
     own = [load for load in case.loads if load.entry is load]
@@ -46,7 +46,7 @@ def load_places(case: CaseFile, mesh: Mesh) -> dict[str, NDArray[Any]]:
     }
 
 
-def _numbered(mesh: Mesh, groups: Iterable[ArrayLike]) -> Indices:
+def _numbered(mesh: MeshView, groups: Iterable[ArrayLike]) -> Indices:
     """Rows of a group's index and one of its nodes in the body."""
     rows = [np.empty((0, 2), dtype=np.int64)]
     for index, group in enumerate(groups):
@@ -55,7 +55,7 @@ def _numbered(mesh: Mesh, groups: Iterable[ArrayLike]) -> Indices:
     return np.vstack(rows)
 
 
-def _acting(case: CaseFile, load: AnyLoadTable, mesh: Mesh) -> tuple[Indices, Floats]:
+def _acting(case: CaseFile, load: AnyLoadTable, mesh: MeshView) -> tuple[Indices, Floats]:
     if isinstance(load, PressureTable):
         outward = np.zeros((len(mesh.points), 3))
         for nodes, _, areas in facet_integrals(mesh, select_facets(mesh, load.on)):
@@ -64,8 +64,8 @@ def _acting(case: CaseFile, load: AnyLoadTable, mesh: Mesh) -> tuple[Indices, Fl
         return nodes, -np.sign(load.value) * outward[nodes]
     along = np.array([getattr(load, axis, None) or 0.0 for axis in "xyz"])
     if load.on is None or isinstance(load, BodyForceTable | CentrifugalTable):
-        cells = mesh.cells[select_cells(mesh, load.on)] if load.on else mesh.cells
-        return np.unique(cells[:: len(cells) // _CELLS_OF_A_BODY_FORCE + 1, 0]), along
+        cells = select_cells(mesh, load.on) if load.on else np.arange(len(mesh.cells))
+        return np.unique(mesh.cells[cells[:: len(cells) // _CELLS_OF_A_BODY_FORCE + 1], 0]), along
     nodes = select_nodes(mesh, load.on)
     # A load on a reference point or a tool is shown on the nodes that this acts on.
     acting: list[Any] = [*case.reference_point, *case.tool]

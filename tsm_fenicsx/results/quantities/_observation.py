@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from numpy.typing import NDArray
 
 from tsm_fenicsx.common._arrays import AXES, SYMMETRIC_NAMES, Floats
+from tsm_fenicsx.common._rows import Rows
 
 HISTORY, LINE, FIELD = "history", "line", "field"
 MISES, NODAL_STRESS, NODAL_MISES = "mises", "nodal_stress", "nodal_mises"
@@ -60,11 +61,11 @@ class Observation:
 
 @dataclass(frozen=True)
 class Places:
-    mesh: dict[str, NDArray[Any]]  # as terms/mesh.npz holds it
+    mesh: Mapping[str, Rows]  # as terms/mesh.npz holds it
     own_axes: dict[str, list[int]]  # of each support
     lines: dict[str, dict[str, NDArray[Any]]]  # the columns that say where a line's rows are
 
 
-def dimension_of(mesh: Mapping[str, NDArray[Any]]) -> int:
+def dimension_of(mesh: Mapping[str, Rows]) -> int:
     """`mesh` is as in `Places`."""
     return 2 if str(mesh["cell_kind"]) in ("triangle", "quadrilateral") else 3

@@ -13,7 +13,7 @@ from tsm_fenicsx.common._errors import Diagnostic, InputError, noting
 from tsm_fenicsx.common._text import coordinates
 from tsm_fenicsx.io._vtk import stored_mesh
 from tsm_fenicsx.mesh._location import ROUNDING, Location, Locator
-from tsm_fenicsx.mesh._mesh import Mesh
+from tsm_fenicsx.mesh._mesh import MeshView
 from tsm_fenicsx.mesh._selection import extent, position
 from tsm_fenicsx.results.quantities._load_places import load_places
 from tsm_fenicsx.results.quantities._observation import (
@@ -42,7 +42,7 @@ _MOSTLY_OUTSIDE = 0.25  # of a line's length
 class Probe:
     """u is interpolated, and on request the stress. The rest is the mean of the cell."""
 
-    def __init__(self, mesh: Mesh, locations: list[Location], stress: str) -> None:
+    def __init__(self, mesh: MeshView, locations: list[Location], stress: str) -> None:
         self._has_nodal_stress = stress == "nodal"
         self.cells = np.array([location.cell for location in locations])
         self._nodes = mesh.cells[self.cells]
@@ -61,7 +61,7 @@ class Probe:
 
 
 class LineProbe(Probe):
-    def __init__(self, mesh: Mesh, locator: Locator, entry: LineTable) -> None:
+    def __init__(self, mesh: MeshView, locator: Locator, entry: LineTable) -> None:
         start, end = position(mesh, entry.start), position(mesh, entry.end)
         if not (length := np.linalg.norm(end - start)) > 1e-12 * mesh.size:
             raise InputError("It has no length. Give different points for `from` and `to`.")
@@ -102,8 +102,8 @@ class LineProbe(Probe):
 class Probes:
     """Fit for use only if nothing was added to `problems`."""
 
-    def __init__(self, case: CaseFile, mesh: Mesh, problems: list[Diagnostic]) -> None:
-        self._case, self._mesh = case, mesh
+    def __init__(self, case: CaseFile, mesh: MeshView, problems: list[Diagnostic]) -> None:
+        self._case, self.mesh = case, mesh
         self.warnings: list[Diagnostic] = []
         self.reactions: dict[str, Reaction] = {}
         self.tracks_nodal_mises = True  # in samples, whose moments cannot give it afterwards
@@ -132,7 +132,7 @@ class Probes:
 
     @cached_property
     def places(self) -> Places:
-        arrays = stored_mesh(self._mesh) | load_places(self._case, self._mesh)
+        arrays = stored_mesh(self.mesh) | load_places(self._case, self.mesh)
         own_axes = {name: reaction.own_axes for name, reaction in self.reactions.items()}
         return Places(arrays, own_axes, {name: line.place for name, line in self.lines.items()})
 
@@ -161,24 +161,24 @@ class Probes:
 
     def at_rest(self, cell_fields: Mapping[str, list[float]], fields: list[str]) -> Observation:
         """Before any solve, from each field's value at rest."""
-        nodal, cells = np.zeros((1, *self._mesh.points.shape)), len(self._mesh.cells)
-        stress = np.broadcast_to(0.0, (1, len(self._mesh.points), len(SYMMETRIC)))
+        nodal, cells = np.zeros((1, *self.mesh.points.shape)), len(self.mesh.cells)
+        stress = np.broadcast_to(0.0, (1, len(self.mesh.points), len(SYMMETRIC)))
         rest = {name: np.broadcast_to(v, (1, cells, len(v))) for name, v in cell_fields.items()}
-        every = np.zeros((1, *self._mesh.all_points.shape))
+        every = np.zeros((1, *self.mesh.all_points.shape))
         return self.observe(
             Frame(0.0, nodal, every, rest, stress, every[:, len(nodal[0]) :]), fields
         )
 
     @cached_property
     def _locator(self) -> Locator:
-        return Locator(self._mesh)
+        return Locator(self.mesh)
 
     def _reference_at(self, point: PointTable) -> int | None:
         """Within the body, only a point of its own name means a reference point."""
-        at = position(self._mesh, point.at)
+        at = position(self.mesh, point.at)
         for index, each in enumerate(self._case.reference_point):
             is_there = (
-                np.linalg.norm(self._mesh.extra_points[2 * index] - at) < 1e-6 * self._mesh.size
+                np.linalg.norm(self.mesh.extra_points[2 * index] - at) < 1e-6 * self.mesh.size
             )
             if is_there and (each.name == point.name or not self._locator.point(at)):
                 return 2 * index
@@ -188,7 +188,7 @@ class Probes:
 
     def _of_references(self, rows: RowsOf) -> dict[Key, Floats]:
         """Their displacements and rotations, and the moments of those that have a reaction."""
-        mesh, values = self._mesh, {}
+        mesh, values = self.mesh, {}
         axes = list(enumerate("xyz" if mesh.dim == 3 else "z"))
         for name, node in self._references.items():
             u, turn = np.split(rows("u", len(mesh.points) + node + np.arange(2)), 2, axis=1)
@@ -202,7 +202,7 @@ class Probes:
 
     def _add_reaction(self, name: str, reaction: Reaction) -> None:
         self.reactions[name] = reaction
-        if not reaction.own_axes and reaction.nodes[0] < len(self._mesh.points):
+        if not reaction.own_axes and reaction.nodes[0] < len(self.mesh.points):
             self.warnings.append(
                 Diagnostic(
                     "no_reaction",
@@ -213,7 +213,7 @@ class Probes:
             )
 
     def _locate(self, point: PointTable) -> Location:
-        mesh = self._mesh
+        mesh = self.mesh
         if not (found := self._locator.point(position(mesh, point.at))):
             raise InputError(
                 f"{point.name!r} at {coordinates(point.at)} lies outside the body. {extent(mesh)} "

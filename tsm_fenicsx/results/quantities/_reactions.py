@@ -7,7 +7,7 @@ import numpy as np
 from tsm_fenicsx.case._schema import CaseFile
 from tsm_fenicsx.common._arrays import Indices
 from tsm_fenicsx.common._errors import InputError
-from tsm_fenicsx.mesh._mesh import Mesh
+from tsm_fenicsx.mesh._mesh import MeshView
 from tsm_fenicsx.mesh._selection import Regions, select_nodes
 from tsm_fenicsx.mesh._topology import facets_among
 from tsm_fenicsx.model._references import prescribed_nodes
@@ -31,7 +31,7 @@ def reaction_names(case: CaseFile) -> list[str]:
     return list(dict.fromkeys(name for some in (*names, *turned, tools) for name in some if name))
 
 
-def reaction_nodes(case: CaseFile, mesh: Mesh, name: str) -> Indices:
+def reaction_nodes(case: CaseFile, mesh: MeshView, name: str) -> Indices:
     """`name` is that of a displacement or of a region."""
     local = [
         prescribed_nodes(case, mesh, load)
@@ -50,7 +50,7 @@ def reaction_nodes(case: CaseFile, mesh: Mesh, name: str) -> Indices:
     return nodes
 
 
-def dirichlet_nodes(case: CaseFile, mesh: Mesh) -> list[tuple[Indices, set[int]]]:
+def dirichlet_nodes(case: CaseFile, mesh: MeshView) -> list[tuple[Indices, set[int]]]:
     """The nodes and axes of each displacement."""
     found = [(prescribed_nodes(case, mesh, load), set(load.values)) for load in case.displacement]
     found += [(select_nodes(mesh, load.on), set()) for load in case.rotation]
@@ -58,7 +58,7 @@ def dirichlet_nodes(case: CaseFile, mesh: Mesh) -> list[tuple[Indices, set[int]]
 
 
 def reaction_at(
-    mesh: Mesh, name: str, nodes: Indices, conditions: list[tuple[Indices, set[int]]]
+    mesh: MeshView, name: str, nodes: Indices, conditions: list[tuple[Indices, set[int]]]
 ) -> Reaction:
     own_axes: set[int] = set()
     touched = False
@@ -75,7 +75,7 @@ def reaction_at(
     return Reaction(nodes, sorted(own_axes))
 
 
-def _cover_a_facet(mesh: Mesh, nodes: Indices) -> bool:
+def _cover_a_facet(mesh: MeshView, nodes: Indices) -> bool:
     if len(nodes) < mesh.dim or nodes.max() >= len(mesh.points):
         return False
     return len(facets_among(mesh, nodes, corners_only=True)) > 0

@@ -53,6 +53,7 @@ class KeyResults:
         self._members: dict[tuple[str, str], Floats] = {}
         self._forces: dict[str, list[Floats]] = defaultdict(list)
         self.largest_mises = LargestMises(statistics.ensemble)
+        self._mises_places: dict[int, dict[str, Any]] = {}
         # At all nodes in the frame of the largest von Mises stress: its mean and standard
         # deviation. In a run by Taylor terms, the writer has the ranks compute them.
         self.mises_map: Floats | None = None
@@ -60,6 +61,7 @@ class KeyResults:
     def see(self, observation: Observation, described: dict[Key, Described]) -> None:
         if isinstance(self._ensemble, TaylorBasis) and NODAL_STRESS in observation.all_fields:
             self.largest_mises.see(observation.time, observation.all_fields[NODAL_STRESS])
+            self._place_largest_mises()
         for key, statistics in described.items():
             self._see_extreme(observation, key, statistics)
             if key.kind != LINE:
@@ -73,6 +75,7 @@ class KeyResults:
         """After `see`, in the order of the slices. This one starts at that node and that cell."""
         if mises := found.largest_mises:
             self.largest_mises.see(time, mises["stress"][:, None], node + int(mises["node"]))
+            self._place_largest_mises()
         for slot, (size, figure) in found.records.items():
             if self._is_record(slot, size, figure):
                 place, of_a_cell = figure.pop("place")
@@ -87,7 +90,7 @@ class KeyResults:
         if largest := self.largest_mises.found():
             time, node, mean, std = largest
             figure = {"name": NODAL_MISES, "time": time, "mean": mean, "std": std}
-            found[_MISES] = [figure | self._whereabouts(node, of_a_cell=False)]
+            found[_MISES] = [figure | self._mises_places.get(node, {})]
         return {
             title: next(iter(found[title]), None)
             if title in (_DAMAGE, _DISPLACEMENT, _MISES)
@@ -120,6 +123,7 @@ class KeyResults:
             name.partition(".")[2]: each for name, each in state.items() if name.startswith(_MISES)
         }
         self.largest_mises.restore(own, frames=len(state["times"]))
+        self._place_largest_mises()
         self.mises_map = state.get(NODAL_MISES)
 
     def conclude(self) -> None:
@@ -135,6 +139,12 @@ class KeyResults:
         for peak in self.figures()[_FORCE]:
             with contextlib.suppress(InputError):
                 peak["distribution"] = self._distribution(peak["name"], peak["mean"])
+
+    def _place_largest_mises(self) -> None:
+        """At once, since the ranks that have the mesh cannot be asked when a run breaks off."""
+        node = self.largest_mises.state().get("node")
+        if node is not None and int(node) not in self._mises_places:
+            self._mises_places = {int(node): self._whereabouts(int(node), of_a_cell=False)}
 
     def _map(self) -> dict[str, Floats]:
         return {} if self.mises_map is None else {NODAL_MISES: self.mises_map}
@@ -218,7 +228,7 @@ class KeyResults:
 
 class _OfASlice(KeyResults):
     def _whereabouts(self, place: int, of_a_cell: bool) -> dict[str, Any]:
-        return {"place": (place, of_a_cell)}  # only rank 0 has the mesh
+        return {"place": (place, of_a_cell)}  # only rank 0 can look that up
 
 
 def slice_extremes(

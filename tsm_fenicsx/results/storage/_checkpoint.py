@@ -9,14 +9,14 @@ import zipfile
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tsm_fenicsx.common._errors import InputError
-from tsm_fenicsx.common._row_stream import RowStream
-from tsm_fenicsx.io._files import DAMAGE, sync, whole_file
+from tsm_fenicsx.common._rows import RowStream
+from tsm_fenicsx.io._files import DAMAGE, add_arrays, sync, whole_file
 from tsm_fenicsx.results.storage import _layout as layout
 
 RESUME = "Go on with --resume (in Python: resume=True)."
@@ -74,9 +74,7 @@ class Checkpoints:
         with whole_file(self._path) as draft:
             with zipfile.ZipFile(draft, "w") as archive:
                 archive.writestr(_ABOUT, json.dumps(about))
-                for name, array in arrays.items():
-                    with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
-                        _write_array(member, array)
+                add_arrays(archive, arrays)
                 for file in files:
                     archive.write(file, file.name)
             sync(draft)
@@ -139,13 +137,3 @@ class Checkpoints:
                 return np.frombuffer(file.read(count * width), dtype).reshape(count, *shape[1:])
 
         return RowStream(shape, rows)
-
-
-def _write_array(file: IO[bytes], array: NDArray[Any] | RowStream) -> None:
-    if not isinstance(array, RowStream):
-        np.save(file, array, allow_pickle=False)
-        return
-    header = {"descr": np.dtype(float).str, "fortran_order": False, "shape": array.shape}
-    np.lib.format.write_array_header_1_0(file, header)
-    for piece in array.pieces():
-        file.write(piece.tobytes())

@@ -3,20 +3,22 @@
 import hashlib
 import json
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 from tsm_fenicsx.case._schema import TABLES
 from tsm_fenicsx.common._errors import unreadable
-from tsm_fenicsx.mesh._mesh import Mesh
+from tsm_fenicsx.common._rows import Rows, pieces
+from tsm_fenicsx.mesh._mesh import MeshView
 
 _FREE = ("output.checkpoint_every",)
 _LONGEST_VALUE = 80
 _DIGEST = "sha256:"
 
 
-def fingerprint(tables: Mapping[str, Any], mesh: Mesh) -> dict[str, Any]:
+def fingerprint(tables: Mapping[str, Any], mesh: MeshView) -> dict[str, Any]:
     """Each dotted key with its value. A file counts by what it holds, wherever it lies."""
     return {
         key: _of_mesh(mesh) if key == "mesh.file" else _of_value(key, value)
@@ -51,21 +53,30 @@ def _of_value(key: str, value: Any) -> Any:
     pattern = TABLES[path].files.get(name) if path in TABLES else None
     if pattern and isinstance(value, str) and (file := re.match(pattern, value)):
         try:
-            return _digest(Path(file[0]).read_bytes(), value[file.end() :].encode())
+            return _digest([Path(file[0]).read_bytes()], [value[file.end() :].encode()])
         except OSError as error:
             raise unreadable(f"file of {key}", Path(file[0]), error) from None
     text = json.dumps(value, default=str)
-    return json.loads(text) if len(text) <= _LONGEST_VALUE else _digest(text.encode())
+    return json.loads(text) if len(text) <= _LONGEST_VALUE else _digest([text.encode()])
 
 
-def _of_mesh(mesh: Mesh) -> str:
+def _of_mesh(mesh: MeshView) -> str:
     """As it was read, so that the files that it includes count too."""
-    parts = [mesh.points.astype("<f8").tobytes(), mesh.cells.astype("<i8").tobytes()]
+    parts: list[Iterable[bytes]] = [_bytes(mesh.points, "<f8"), _bytes(mesh.cells, "<i8")]
     for name, region in sorted(mesh.regions.items()):
-        members = (each.astype("<i8").tobytes() for each in (region.nodes, region.cells))
-        parts += [name.encode(errors="replace"), *members]
+        members = (_bytes(each, "<i8") for each in (region.nodes, region.cells))
+        parts += [[name.encode(errors="replace")], *members]
     return _digest(*parts)
 
 
-def _digest(*parts: bytes) -> str:
-    return _DIGEST + hashlib.sha256(b"\0".join(parts)).hexdigest()[:32]
+def _bytes(rows: Rows, dtype: str) -> Iterator[bytes]:
+    return (piece.astype(dtype, copy=False).tobytes() for piece in pieces(rows))
+
+
+def _digest(*parts: Iterable[bytes]) -> str:
+    """Each part comes in pieces."""
+    digest = hashlib.sha256()
+    for index, part in enumerate(parts):
+        for piece in chain([b"\0"] * bool(index), part):
+            digest.update(piece)
+    return _DIGEST + digest.hexdigest()[:32]

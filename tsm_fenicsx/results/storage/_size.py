@@ -6,8 +6,9 @@ from pathlib import Path
 
 from tsm_fenicsx.case._schema import CaseFile
 from tsm_fenicsx.common._errors import InputError
+from tsm_fenicsx.common._rows import size_of
 from tsm_fenicsx.common._text import in_bytes
-from tsm_fenicsx.mesh._mesh import Mesh
+from tsm_fenicsx.mesh._mesh import MeshView
 from tsm_fenicsx.results.quantities._observation import FIELD, HISTORY, LINE, Observation
 
 # In bytes, from benchmarks/needs.py.
@@ -19,7 +20,7 @@ _PLACE_COLUMNS = 8  # of a line
 
 
 def result_size(
-    case: CaseFile, mesh: Mesh, at_rest: Observation, fields: list[str], members: int
+    case: CaseFile, mesh: MeshView, at_rest: Observation, fields: list[str], members: int
 ) -> float:
     """`members` is the number of terms or samples."""
     output, sampled = case.output, case.is_sampled
@@ -39,8 +40,8 @@ def result_size(
             as_text = key.kind == HISTORY and not sampled
             frame += places * size * members * (_TEXT if as_text else _BINARY)
     if fields:
-        frame += _PACKED_COORDINATE * mesh.points.size + _PACKED_INDEX * mesh.cells.size
-    the_mesh = _BINARY * (4 * len(mesh.points) + mesh.cells.size + len(mesh.cells))
+        frame += _PACKED_COORDINATE * size_of(mesh.points) + _PACKED_INDEX * size_of(mesh.cells)
+    the_mesh = _BINARY * (4 * len(mesh.points) + size_of(mesh.cells) + len(mesh.cells))
     # The self-checks follow some points through some frames.
     paths = min(output.frames + 1, _PATH_FRAMES) * _PATH_POINTS * (2 * mesh.dim + 1) * _BINARY
     local_terms = min(members, math.comb(len(case.random) + case.uq.order, case.uq.order))

@@ -1,8 +1,6 @@
 """The paper's weakly intrusive scheme: one run for term 0, and then another for term 1."""
 
 import bisect
-import os
-import shutil
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -12,60 +10,20 @@ import numpy as np
 
 from tsm_fenicsx.case._schema import SolverTable
 from tsm_fenicsx.common._arrays import Floats
-from tsm_fenicsx.common._errors import Diagnostic, InputError, RunError
+from tsm_fenicsx.common._errors import Diagnostic
 from tsm_fenicsx.common._parallel import on_root
+from tsm_fenicsx.common._rows import spans
 from tsm_fenicsx.mesh._partition import Partition
 from tsm_fenicsx.model._model import Model
-from tsm_fenicsx.solvers._snapshot import Snapshot, StoredSnapshot
+from tsm_fenicsx.solvers._snapshot import OwnRows, Snapshot, StoredSnapshot
 from tsm_fenicsx.solvers._solver import Frame, Progress
+from tsm_fenicsx.solvers.explicit._exchange_file import ExchangeFile
 from tsm_fenicsx.solvers.explicit._solver import ExplicitSolver
 
-_CURE = "Raise solver.exchange_every, or choose a folder with more room."
 _FIRST_RUN = 1 / 3  # of the work
 _COARSE = 0.005  # change of term 0 between two exchanges, over its largest size
 _TERM_ZERO = slice(0, 1)
 _OF_FIRST = "first."
-
-
-class ExchangeFile:
-    """Records of equal size, each with the arrays of `example` in the mesh file's order."""
-
-    def __init__(self, folder: Path, example: dict[str, Floats]) -> None:
-        self._path = folder / "exchanges.bin"
-        self._record = np.dtype([(name, "<f8", values.shape) for name, values in example.items()])
-
-    def check_room(self, records: int) -> None:
-        existing = next(folder for folder in self._path.absolute().parents if folder.exists())
-        free = shutil.disk_usage(existing).free
-        free += self._path.stat().st_size if self._path.exists() else 0
-        if (size := records * self._record.itemsize) > free:
-            raise InputError(
-                f"solver.exchange_every: The exchanges need {size / 1e9:.3g} GB, and {existing} "
-                f"has {free / 1e9:.3g} GB free. {_CURE}"
-            )
-
-    def write(self, index: int, arrays: dict[str, Floats]) -> None:
-        try:
-            self._path.parent.mkdir(parents=True, exist_ok=True)
-            with self._path.open("r+b" if index else "wb") as file:
-                file.seek(index * self._record.itemsize)
-                file.write(np.array(tuple(arrays.values()), self._record).tobytes())
-        except OSError as error:
-            raise RunError(f"Cannot write {self._path}: {error.strerror}. {_CURE}") from None
-
-    def read(self, index: int) -> dict[str, Floats]:
-        offset = index * self._record.itemsize
-        try:
-            (record,) = np.fromfile(self._path, self._record, count=1, offset=offset)
-        except (OSError, ValueError):
-            raise RunError(f"{self._path} is gone or cut short. Run the case afresh.") from None
-        return {name: record[name] for name in self._record.names or ()}
-
-    def sync(self) -> None:
-        """Makes sure that the records so far are on the disk."""
-        if self._path.exists():
-            with self._path.open("rb") as file:
-                os.fsync(file.fileno())
 
 
 class StaggeredSolver(ExplicitSolver):
@@ -82,7 +40,7 @@ class StaggeredSolver(ExplicitSolver):
             settings, frames, model.realisation([0.0] * len(model.factors)), partition
         )
         self._every, self._comm = settings.exchange_every, partition.comm
-        self._file = ExchangeFile(scratch, self._term_zero())
+        self._file = ExchangeFile(scratch, {k: v.shape for k, v in self._term_zero().items()})
         steps = self.schedule.steps
         on_root(self._comm, lambda: self._file.check_room(steps // self._every + frames))
         gaps = self._every, self.schedule.steps_per_frame
@@ -125,16 +83,15 @@ class StaggeredSolver(ExplicitSolver):
             *super().warnings(),
         ]
 
-    def _term_zero(self) -> dict[str, Floats]:
-        packer = self._first._packer
-        return packer.gathered(packer.pack(*self._first._arrays()))
+    def _term_zero(self) -> dict[str, OwnRows]:
+        return self._first._packer.pack(*self._first._arrays())
 
     def _write_term_zero(self, progress: Progress) -> None:
         first = self._first
         for index, step in enumerate(self._stops):
             if step >= first._done:
                 first._march_to(step, progress)
-                on_root(self._comm, partial(self._file.write, index, self._term_zero()))
+                first._packer.to_root(self._term_zero(), partial(self._file.write, index))
                 if step == first._frames_done * self.schedule.steps_per_frame:
                     first._observe(first._frames_done)
         self.stepping_seconds += first.stepping_seconds
@@ -152,7 +109,7 @@ class StaggeredSolver(ExplicitSolver):
                 yield self._observe(self._frames_done)
 
     def _load(self, index: int) -> None:
-        self._unpack(on_root(self._comm, partial(self._file.read, index)), _TERM_ZERO)
+        self._unpack(None if self._comm.rank else self._file.read(index), _TERM_ZERO)
 
     @property
     def _frozen_step(self) -> int:
@@ -168,10 +125,11 @@ class StaggeredSolver(ExplicitSolver):
     def _largest_jump(self) -> float:
         """Of u between two exchanges, over its largest size."""
         jump = size = 0.0
-        frozen = self._file.read(0)["u"]
-        for index, step in enumerate(self._stops):
-            u = self._file.read(index)["u"]
-            jump, size = max(jump, np.abs(u - frozen).max()), max(size, np.abs(u).max())
-            if step % self._every == 0:
-                frozen = u
+        for span in spans((first := self._file.read(0)["u"]).shape):
+            frozen = first[span]
+            for index, step in enumerate(self._stops):
+                u = self._file.read(index)["u"][span]
+                jump, size = max(jump, np.abs(u - frozen).max()), max(size, np.abs(u).max())
+                if step % self._every == 0:
+                    frozen = u
         return jump / size if size else 0.0
