@@ -1,12 +1,12 @@
 import os
 
 import pytest
+from crowded_ranks import ranks_starve_each_other
 
 from tsm_fenicsx.common._threads import start_with_one_thread
 
 if "PYTEST_XDIST_WORKER" in os.environ:
-    # Tests run side by side, so a rank that waits by spinning would take the core of its partner.
-    os.environ.setdefault("MPIR_CVAR_ENABLE_HEAVY_YIELD", "1")
+    os.environ.setdefault("MPIR_CVAR_ENABLE_HEAVY_YIELD", str(int(ranks_starve_each_other())))
 
 # Threads in MUMPS change the last digits, and some tests compare solvers without `tsm.run`.
 start_with_one_thread()
@@ -15,18 +15,17 @@ from support import box_mesh, pulled_block  # noqa: E402 (it loads BLAS, which r
 
 
 def pytest_addoption(parser):
-    parser.addoption("--optimise-all", action="store_true", help="also in `many_kernels` files")
+    parser.addoption("--optimise-all", action="store_true", help="as if marked `optimised`")
 
 
-@pytest.fixture(scope="module", autouse=True)
-def _compiler(request):
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_protocol(item):
     """Optimising a kernel takes far longer than running it on a few cells."""
     with pytest.MonkeyPatch.context() as patch:
-        marked = request.node.get_closest_marker("many_kernels")
-        if marked and not request.config.getoption("optimise_all"):
+        if not (item.get_closest_marker("optimised") or item.config.getoption("optimise_all")):
             compiler = os.environ.get("CC") or "cc"
-            patch.setenv("CC", f"sh -c 'exec {compiler} \"$@\" -O0' cc")
-        yield
+            patch.setenv("CC", f"sh -c 'exec {compiler} \"$@\" -Og -fno-inline' cc")
+        return (yield)
 
 
 @pytest.fixture(scope="session")

@@ -15,6 +15,8 @@ import tsm_fenicsx as tsm
 
 from support import DATA, error
 
+pytestmark = pytest.mark.optimised
+
 STORED = DATA / "own_law_1"
 SCRIPT = STORED / "study.py"
 KINDS = ("explicit", "quasi_static")

@@ -11,6 +11,8 @@ import tsm_fenicsx as tsm
 
 from support import cli
 
+pytestmark = pytest.mark.optimised
+
 
 def public_names():
     for name in tsm.__all__:

@@ -18,7 +18,7 @@ from tsm_fenicsx.io._mesh_files import mesh_of
 from calculix import ccx, grid, material, needs_ccx
 from support import EXAMPLES, ROOT, codes, command, error, nodal_forces
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.optimised]
 PRINTED = (
     "*NODE PRINT, NSET=NALL\nU\n*NODE PRINT, NSET=HELD, TOTALS=ONLY\nRF\n*EL FILE\nS\n*END STEP\n"
 )

@@ -14,6 +14,8 @@ import tsm_fenicsx as tsm
 
 from support import DATA, PLATE, ROOT
 
+pytestmark = pytest.mark.optimised
+
 PACKAGE = ROOT / "tsm_fenicsx"
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
 BUNDLED, *NEEDED = PROJECT["dependencies"]

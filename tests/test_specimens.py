@@ -6,6 +6,8 @@ import tsm_fenicsx as tsm
 
 from support import DATA, EXAMPLES, codes, error, table
 
+pytestmark = pytest.mark.optimised
+
 SPECIMENS = {"plate_with_hole": ("hole", 1.8e-6), "double_notched": ("notch", 1.6e-6)}
 WARNINGS = {"plate_with_hole": [], "double_notched": ["large_strain"]}
 

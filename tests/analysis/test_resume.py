@@ -101,13 +101,13 @@ def test_other_ranks_go_on(kind, block, tmp_path):
 IN_SMALL_PIECES = """
 import sys
 import tsm_fenicsx as tsm
-from tsm_fenicsx.common import _row_stream
+from tsm_fenicsx.common import _rows
 
 def stop(done):
     if done >= 0.7:
         raise KeyboardInterrupt
 
-_row_stream._NUMBERS_IN_A_PIECE = 50
+_rows._NUMBERS_IN_A_PIECE = 50
 tsm.run(tsm.Case.load(sys.argv[1]), sys.argv[2], resume=True, progress=stop)
 """
 

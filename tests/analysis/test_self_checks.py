@@ -13,8 +13,6 @@ import tsm_fenicsx as tsm
 from lasting_ranks import on_ranks
 from support import PLATE, box_mesh, case_file, codes, error, solve
 
-pytestmark = pytest.mark.many_kernels
-
 ELASTIC = {"law": "elastic", "young": 1000.0, "poisson": 0.25}
 STEEL = {"law": "viscoplastic", "young": 210e3, "poisson": 0.3, "yield_stress": 355.0}
 STEEL |= {"hardening": 2000.0, "viscosity": 1.0}

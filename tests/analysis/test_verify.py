@@ -12,6 +12,8 @@ from tsm_fenicsx.report._study_figures import draw_errors
 from lasting_ranks import on_ranks
 from support import DATA, EXAMPLES, box_mesh, error, solve, table
 
+pytestmark = pytest.mark.optimised
+
 
 def verified(folder):
     findings = verify(folder, MPI.COMM_SELF, draw_errors)

@@ -14,6 +14,8 @@ from tsm_fenicsx.common._errors import RunError
 
 from support import box_mesh, case_file, cli, command, pulled_block, solve, table
 
+pytestmark = pytest.mark.optimised
+
 
 @pytest.fixture
 def tables(tmp_path, monkeypatch):

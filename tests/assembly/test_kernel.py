@@ -8,6 +8,8 @@ from tsm_fenicsx.elements._cells import CELL_KINDS
 
 from support import KINDS, box_mesh, error, pulled_block, solve, stored_terms
 
+pytestmark = pytest.mark.optimised
+
 ffi.cdef("void apply(double *values, int size);")
 
 

@@ -11,7 +11,7 @@ import pytest
 from materials.specimens import MATERIALS
 from support import KINDS, box_mesh, pulled_block
 
-FLAGS = "-fsanitize=address,undefined -fno-sanitize-recover=all"
+FLAGS = "-fsanitize=address,undefined -fno-sanitize-recover=all -DSHUFFLED=LANES"
 RUNS = """
 import json, sys
 import tsm_fenicsx as tsm

@@ -17,8 +17,6 @@ from tsm_fenicsx.mesh._partition import Partition
 from materials.specimens import MATERIALS
 from support import ALL_KINDS, box_mesh, check_tangent, pulled_block
 
-pytestmark = pytest.mark.many_kernels
-
 
 class Stiffening(tsm.Law):
     """Its tangent depends on the strain and on the state, and is not symmetric."""

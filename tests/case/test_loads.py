@@ -14,8 +14,6 @@ from tsm_fenicsx.io._mesh_files import mesh_of
 
 from support import ALL_KINDS, box_mesh, case_file, error, nodal_forces, solve, written_mesh
 
-pytestmark = pytest.mark.many_kernels
-
 YOUNG, POISSON, DENSITY, THICKNESS = 200.0, 0.25, 3.0, 0.4
 SIZE = np.array([2.0, 1.0, 0.5])
 

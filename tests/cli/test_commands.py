@@ -10,6 +10,7 @@ import pytest
 
 import tsm_fenicsx as tsm
 
+from lasting_ranks import on_ranks
 from support import PLATE, case_file, cli, command
 
 
@@ -42,15 +43,16 @@ def test_a_run_on_two_ranks_speaks_once_and_ends_with_pictures(block, tmp_path):
     ],
 )
 def test_bad_input_exits_2_with_one_sentence(setting, words, ranks, tmp_path):
-    done = cli("run", PLATE, "--out", tmp_path / "out", "--set", setting, ranks=ranks)
+    done = on_ranks(ranks, "run", PLATE, "--out", tmp_path / "out", "--set", setting)
     assert (done.returncode, done.stdout) == (2, "")
     (line,) = done.stderr.splitlines()
     assert words in line
     assert not (tmp_path / "out").exists()
 
 
-def test_a_missing_case_file_exits_2(tmp_path):
-    done = cli("run", tmp_path / "gone.toml", "--out", tmp_path / "out")
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_a_missing_case_file_exits_2(ranks, tmp_path):
+    done = cli("run", tmp_path / "gone.toml", "--out", tmp_path / "out", ranks=ranks)
     assert done.returncode == 2
     assert "gone.toml: No such file or directory. Check the path." in done.stderr
 

@@ -15,6 +15,8 @@ import tsm_fenicsx as tsm
 
 from support import DATA, ROOT, cli, table
 
+pytestmark = pytest.mark.optimised
+
 HOW_TO = ROOT / "docs" / "how-to"
 SET_UP = re.compile(r"^(make|source|git clone|cd tsm|pip|docker)\b.*$", re.MULTILINE)
 PROGRAMS = {"sh": ["bash", "-euc"], "python": [sys.executable, "-c"]}

@@ -1,5 +1,6 @@
 """Every kind of cell against exact solutions. `pytest -s` prints the figures of the manual."""
 
+import math
 from dataclasses import replace
 
 from mpi4py import MPI
@@ -9,6 +10,7 @@ import numpy as np
 import pytest
 
 import tsm_fenicsx as tsm
+from tsm_fenicsx.common._arrays import inverses_and_determinants
 from tsm_fenicsx.mesh._location import Locator
 from tsm_fenicsx.mesh._partition import Partition
 from tsm_fenicsx.mesh._summary import summary_of
@@ -79,7 +81,7 @@ def ring(folder, kind):
     return folder / "ring.geo", {"dim": ALL_KINDS[kind], "simplex": kind.startswith("t")}
 
 
-@pytest.mark.parametrize("engine", ["compiled", "forms"])
+@pytest.mark.parametrize("engine", [pytest.param("compiled", marks=pytest.mark.optimised), "forms"])
 @pytest.mark.parametrize("kind", ALL_KINDS)
 def test_patch(kind, engine, tmp_path):
     """The tractions of a uniform stress give that stress in each distorted cell."""
@@ -105,11 +107,15 @@ def test_patch(kind, engine, tmp_path):
 
 def waves(x):
     """sin(π xᵢ) times the cosines of the others, and its gradient. It slides along a unit box."""
-    own = np.eye(x.shape[-1], dtype=bool)
-    sin, cos = np.sin(np.pi * x)[..., None, :], np.cos(np.pi * x)[..., None, :]
-    factors, slopes = np.where(own, sin, cos), np.pi * np.where(own, cos, -sin)
-    gradient = np.where(own, slopes[..., None, :], factors[..., None, :]).prod(axis=-1)
-    return factors.prod(axis=-1), gradient
+    sin, cos = np.sin(np.pi * x.T), np.cos(np.pi * x.T)
+
+    def product(*axes):
+        """With a sine along each axis that is named once."""
+        return math.prod(sin[k] if axes.count(k) == 1 else cos[k] for k in range(len(sin)))
+
+    axes = range(len(sin))
+    gradient = [[(1 if i == j else -1) * np.pi * product(i, j) for i in axes] for j in axes]
+    return np.transpose([product(i) for i in axes]), np.transpose(gradient)
 
 
 def manufactured_errors(kind_name, element, count, folder):
@@ -122,10 +128,11 @@ def manufactured_errors(kind_name, element, count, folder):
     bend = 0.06 * np.sin(np.pi * mesh.points).prod(axis=1, keepdims=True) * a
     mesh = replace(mesh, points=mesh.points + bend)
     kind, nodes = mesh.kind, mesh.points[mesh.cells]
-    points, weights = basix.make_quadrature(basix.CellType[kind.name], 6)
+    points, weights = basix.make_quadrature(basix.CellType[kind.name], 2 + 2 * kind.degree)
     shapes, gradients = kind.shape_functions(points), kind.gradients(points)
     jacobians = np.einsum("cni,qdn->cqid", nodes, gradients, optimize=True)
-    dx, (wave, slope) = np.abs(np.linalg.det(jacobians)) * weights, waves(shapes @ nodes)
+    inverses, determinants = inverses_and_determinants(jacobians)
+    dx, (wave, slope) = np.abs(determinants) * weights, waves(shapes @ nodes)
     body_force = np.pi**2 * ((LAMBDA + MU) * a.sum() + dim * MU * a) * wave
     forces = np.zeros_like(mesh.points)
     np.add.at(forces, mesh.cells, shapes.T @ (dx[..., None] * body_force))
@@ -142,7 +149,7 @@ def manufactured_errors(kind_name, element, count, folder):
     ).frames(lambda done: None)
 
     u = last.u[0][mesh.cells]
-    gradient = np.einsum("cni,qdn->cqid", u, gradients, optimize=True) @ np.linalg.inv(jacobians)
+    gradient = np.einsum("cni,qdn->cqid", u, gradients, optimize=True) @ inverses
     misses = shapes @ u - a * wave, gradient - a[:, None] * slope
     return np.sqrt([(dx * (miss**2).reshape(*dx.shape, -1).sum(axis=2)).sum() for miss in misses])
 

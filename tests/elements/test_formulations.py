@@ -24,8 +24,6 @@ from support import (
     stored_terms,
 )
 
-pytestmark = pytest.mark.many_kernels
-
 NAMES = ("reduced", "incompatible", "mean_dilatation")
 SLOW = pytest.mark.slow
 ELEMENTS = [

@@ -18,8 +18,6 @@ from support import (
     written_mesh,
 )
 
-pytestmark = pytest.mark.many_kernels
-
 SQUARE = {3: (0, 0, 2), 7: (1, 0, 2), 20: (1, 1, 2), 21: (0, 1, 2)}
 TRIANGLES = [(2, 1, (3, 7, 20)), (2, 1, (3, 20, 21))]
 

@@ -4,8 +4,6 @@ import pytest
 from materials.specimens import MATERIALS, PRONY, bar
 from support import LAMBDA, MU, error, solve
 
-pytestmark = pytest.mark.many_kernels
-
 BULK = LAMBDA + 2 * MU / 3
 YOUNG = 9 * BULK * MU / (3 * BULK + MU)
 

@@ -10,8 +10,6 @@ import tsm_fenicsx as tsm
 from materials.specimens import bar
 from support import box_mesh, codes, error, solve
 
-pytestmark = pytest.mark.many_kernels
-
 SLOW = pytest.mark.slow
 YOUNG, POISSON = 200.0, 0.3
 STEEL = {"young": YOUNG, "poisson": POISSON}

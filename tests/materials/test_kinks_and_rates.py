@@ -10,8 +10,6 @@ from tsm_fenicsx.materials._tracing import trace
 from materials.specimens import MATERIALS, MODULI, bar
 from support import LAMBDA, MU, codes, solve
 
-pytestmark = pytest.mark.many_kernels
-
 
 def warnings_of(tables, folder):
     return " ".join(solve(tables, folder).summary["warnings"])

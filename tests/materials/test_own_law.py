@@ -14,8 +14,6 @@ from tsm_fenicsx.case._materials import as_recorded, law_of
 
 from support import case_file, cli, command, solve, table
 
-pytestmark = pytest.mark.many_kernels
-
 DAMAGE = """\
 import math
 import numpy as np

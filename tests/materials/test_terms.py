@@ -17,8 +17,6 @@ from tsm_fenicsx.symbolic._program import OPERATORS
 from materials.specimens import INCREMENTAL, MATERIALS
 from support import box_mesh, error, pulled_block, solve, stored_terms
 
-pytestmark = pytest.mark.many_kernels
-
 
 def body(folder, material, plane=None, **solver):
     kind, dim = ("quadrilateral", 2) if plane else ("tetrahedron", 3)

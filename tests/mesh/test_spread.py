@@ -126,7 +126,10 @@ def test_no_rank_holds_the_whole_mesh_in_a_run(tmp_path):
     assert 9 * 13 * 9 / 3 < nodes < 9 * 13 * 9 / 2
     assert cells == 8 * 12 * 8 / 3
 
-    found, alone = tsm.Result.open(tmp_path / "three"), tsm.run(tsm.Case(**tables), tmp_path / "one")
+    found, alone = (
+        tsm.Result.open(tmp_path / "three"),
+        tsm.run(tsm.Case(**tables), tmp_path / "one"),
+    )
     assert found.summary["inputs"] == alone.summary["inputs"]
     for name in ("top.Fy", "probe.ux"):
         assert error(found.history[name].mean, alone.history[name].mean) < 1e-7

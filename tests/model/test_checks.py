@@ -5,8 +5,6 @@ import pytest
 
 from support import besides_strain, box_mesh, codes, error, solve, written_mesh
 
-pytestmark = pytest.mark.many_kernels
-
 ELASTIC = {"law": "elastic", "young": 1.0, "poisson": 0.0, "density": 1.0}
 
 

@@ -8,8 +8,6 @@ import tsm_fenicsx as tsm
 from lasting_ranks import on_ranks
 from support import box_mesh, case_file, codes, error, solve
 
-pytestmark = pytest.mark.many_kernels
-
 YOUNG = 100.0
 SOLVERS = {
     "quasi_static": {"kind": "quasi_static", "end_time": 1.0},

@@ -8,8 +8,6 @@ import tsm_fenicsx as tsm
 from lasting_ranks import on_ranks
 from support import case_file, cli, error, solve
 
-pytestmark = pytest.mark.many_kernels
-
 RING = """
 DefineConstant[bore = 1, cells = 7, height = 0];
 Point(1) = {0, 0, 0}; Point(2) = {bore, 0, 0}; Point(3) = {2, 0, 0};

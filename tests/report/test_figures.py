@@ -10,8 +10,6 @@ from tsm_fenicsx.report._skin import grid_of, skin_of
 
 from support import ALL_KINDS, WEDGES, box_mesh, pulled_block, read, solve, stored_fields
 
-pytestmark = pytest.mark.many_kernels
-
 
 def test_the_band_is_one_standard_deviation_wide(block, tmp_path):
     result = solve(block, tmp_path)

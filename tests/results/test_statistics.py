@@ -11,8 +11,6 @@ from tsm_fenicsx.analysis._reevaluation import reevaluate
 
 from support import DATA, LAMBDA, MU, box_mesh, cli, error, solve, stored_fields, table
 
-pytestmark = pytest.mark.many_kernels
-
 FORCE = 2 * (LAMBDA + 2 * MU) * 0.1  # elastic, at the full displacement
 DRAWN = 2e-4  # what the draws resolve of a probability in two variables
 OWN_LAW = """

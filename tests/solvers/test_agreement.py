@@ -18,6 +18,8 @@ from support import (
     table,
 )
 
+pytestmark = pytest.mark.optimised
+
 
 def assert_same(found, expected):
     summary = tsm.Result.open(expected).summary

@@ -5,8 +5,6 @@ import pytest
 
 from support import KINDS, LAMBDA, MU, box_mesh, error, solve, stored_fields, stored_terms
 
-pytestmark = pytest.mark.many_kernels
-
 GRADIENT = 1e-2 * np.array([[1.0, 0.4, -0.3], [0.2, -0.5, 0.6], [0.7, 0.1, 0.8]])
 ELASTIC = {"law": "elastic", "lambda": LAMBDA, "mu": MU, "density": 1.0}
 STIFFNESS = {"name": "stiffness", "scales": "young", "std": 0.1}

@@ -8,8 +8,6 @@ import tsm_fenicsx as tsm
 
 from support import box_mesh, codes, error, solve
 
-pytestmark = pytest.mark.many_kernels
-
 
 class Norton(tsm.Law):
     parameters = ("A",)

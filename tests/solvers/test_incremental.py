@@ -28,8 +28,6 @@ from support import (
     stored_terms,
 )
 
-pytestmark = pytest.mark.many_kernels
-
 SLOW = pytest.mark.slow
 LAWS = MATERIALS | {name: material for name, (material, _) in INCREMENTAL.items()}
 SCALED = {name: scales for name, (_, scales) in INCREMENTAL.items()}

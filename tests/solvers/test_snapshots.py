@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import tsm_fenicsx as tsm
-from tsm_fenicsx.common import _row_stream
+from tsm_fenicsx.common import _rows
 from tsm_fenicsx.common._per_rank import PerRank, Team
 from tsm_fenicsx.io._mesh_files import mesh_of
 from tsm_fenicsx.mesh._partition import Partition
@@ -37,7 +37,7 @@ SOLVERS = {
 
 @pytest.mark.parametrize("name", SOLVERS)
 def test_from_every_moment(name, block, tmp_path, monkeypatch):
-    monkeypatch.setattr(_row_stream, "_NUMBERS_IN_A_PIECE", 100)
+    monkeypatch.setattr(_rows, "_NUMBERS_IN_A_PIECE", 100)
     block["solver"] |= SOLVERS[name]
     if name == "elastic":
         block["material"] = [{"law": "elastic", "lambda": LAMBDA, "mu": MU}]

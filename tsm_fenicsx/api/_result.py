@@ -25,7 +25,7 @@ class Result:
     --------
     >>> import tsm_fenicsx as tsm
     >>> case = tsm.Case.load("case.toml", {"solver.kind": "quasi_static", "output.frames": 4})
-    >>> result = tsm.run(case, "plate", overwrite=True)
+    >>> result = tsm.run(case, "plate", resume=True)
     >>> result.history["top.Fy"].mean.shape
     (5,)
     """
@@ -49,7 +49,7 @@ class Result:
         --------
         >>> import tsm_fenicsx as tsm
         >>> case = tsm.Case.load("case.toml", {"solver.kind": "quasi_static", "output.frames": 4})
-        >>> _ = tsm.run(case, "plate", overwrite=True)
+        >>> _ = tsm.run(case, "plate", resume=True)
         >>> len(tsm.Result.open("plate").times)
         5
         """
@@ -65,7 +65,7 @@ class Result:
         --------
         >>> import tsm_fenicsx as tsm
         >>> case = tsm.Case.load("case.toml", {"solver.kind": "quasi_static", "output.frames": 4})
-        >>> result = tsm.run(case, "plate", overwrite=True)
+        >>> result = tsm.run(case, "plate", resume=True)
         >>> result.times.tolist()
         [0.0, 0.25, 0.5, 0.75, 1.0]
         """
@@ -79,7 +79,7 @@ class Result:
         --------
         >>> import tsm_fenicsx as tsm
         >>> case = tsm.Case.load("case.toml", {"solver.kind": "quasi_static", "output.frames": 4})
-        >>> result = tsm.run(case, "plate", overwrite=True)
+        >>> result = tsm.run(case, "plate", resume=True)
         >>> list(result.history)[:4]
         ['top.Fx', 'top.Fy', 'top.Fz', 'hole.ux']
         """
@@ -93,7 +93,7 @@ class Result:
         --------
         >>> import tsm_fenicsx as tsm
         >>> case = tsm.Case.load("case.toml", {"solver.kind": "quasi_static", "output.frames": 4})
-        >>> result = tsm.run(case, "plate", overwrite=True)
+        >>> result = tsm.run(case, "plate", resume=True)
         >>> result.summary["headline"]["peak_forces"][0]["name"]
         'top.Fy'
         """
@@ -117,7 +117,7 @@ class Result:
         --------
         >>> import tsm_fenicsx as tsm
         >>> case = tsm.Case.load("case.toml", {"solver.kind": "quasi_static", "output.frames": 4})
-        >>> result = tsm.run(case, "plate", overwrite=True)
+        >>> result = tsm.run(case, "plate", resume=True)
         >>> result.plot("top.Fy").savefig("force.png")
         """
         from tsm_fenicsx.report._fields import mappable
@@ -153,7 +153,7 @@ class Result:
         --------
         >>> import tsm_fenicsx as tsm
         >>> case = tsm.Case.load("case.toml", {"solver.kind": "quasi_static", "output.frames": 4})
-        >>> result = tsm.run(case, "plate", overwrite=True)
+        >>> result = tsm.run(case, "plate", resume=True)
         >>> result.to_pyvista(time=0.5)["f.mean"].shape
         (594,)
         """
@@ -177,7 +177,7 @@ class Result:
         --------
         >>> import tsm_fenicsx as tsm
         >>> case = tsm.Case.load("case.toml", {"solver.kind": "quasi_static", "output.frames": 4})
-        >>> result = tsm.run(case, "plate", overwrite=True)
+        >>> result = tsm.run(case, "plate", resume=True)
         >>> result.to_dolfinx("u.mean").ufl_shape
         (3,)
         """

@@ -50,7 +50,7 @@ def stats(
     --------
     >>> import tsm_fenicsx as tsm
     >>> case = tsm.Case.load("case.toml", {"solver.kind": "quasi_static", "output.frames": 4})
-    >>> first = tsm.run(case, "plate", overwrite=True)
+    >>> first = tsm.run(case, "plate", resume=True)
     >>> wider = tsm.stats(first, "wider", {"random.stiffness.cov": 0.2}, overwrite=True)
     >>> print(round(wider.history["top.Fy"].std[1] / first.history["top.Fy"].std[1], 6))
     2.0

@@ -14,6 +14,7 @@ from tsm_fenicsx.assembly._engine import Engine
 from tsm_fenicsx.assembly._nodal_vector import noise, owned_points
 from tsm_fenicsx.assembly._sparsity import add_entries
 from tsm_fenicsx.common._arrays import Floats
+from tsm_fenicsx.common._parallel import on_all
 from tsm_fenicsx.model._blocks import NONE
 from tsm_fenicsx.model._rigid_motions import rigid_motions
 
@@ -88,7 +89,7 @@ class Tangent(ABC):
         """
         now, then = (np.einsum("ni->n", np.abs(each)) for each in (probe, self.diagonal))
         near = (now >= _SOFTEST * then) & (now <= _STIFFEST * then)
-        return not self.comm.allreduce(near.all(), MPI.LAND)
+        return not on_all(self.comm, near.all())
 
     def rigid_motions(self) -> Floats:
         """As (motion, unknown)."""

@@ -38,3 +38,8 @@ def length(comm: MPI.Intracomm, vector: Floats) -> float:
 def summed(comm: MPI.Intracomm, own: Floats) -> Floats:
     comm.Allreduce(MPI.IN_PLACE, own)
     return own
+
+
+def on_all(comm: MPI.Intracomm, holds: bool | np.bool_) -> bool:
+    """As `allreduce`, but without its pickles, which count in the loops of a small model."""
+    return bool(holds) if comm.size == 1 else not summed(comm, np.array([float(not holds)]))[0]

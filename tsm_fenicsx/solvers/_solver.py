@@ -6,8 +6,6 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from mpi4py import MPI
-
 import numpy as np
 
 from tsm_fenicsx.assembly.compiled._engine import CompiledEngine
@@ -15,6 +13,7 @@ from tsm_fenicsx.assembly.dolfinx._engine import FormsEngine
 from tsm_fenicsx.case._schema import SolverTable
 from tsm_fenicsx.common._arrays import Floats
 from tsm_fenicsx.common._errors import Diagnostic
+from tsm_fenicsx.common._parallel import on_all
 from tsm_fenicsx.mesh._partition import Partition
 from tsm_fenicsx.model._model import Model
 from tsm_fenicsx.solvers._element_monitor import ElementMonitor
@@ -96,7 +95,7 @@ class Solver(ABC):
     def _sound(self, *arrays: Floats) -> bool:
         # A standard deviation squares the terms, so their squares must be finite too.
         sound = all((np.abs(values) < 1e150).all() for values in arrays)
-        return self._partition.comm.allreduce(sound, MPI.LAND)
+        return on_all(self._partition.comm, sound)
 
     def _frame(self, now: float, reactions: Floats, fields: dict[str, Floats]) -> Frame:
         partition, terms = self._partition, self._engine.model.directions.terms

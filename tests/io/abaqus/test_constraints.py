@@ -12,8 +12,6 @@ from decks import BAR
 from lasting_ranks import on_ranks
 from support import error
 
-pytestmark = pytest.mark.many_kernels
-
 STEEL = "*ELASTIC\n200000., 0.3\n*DENSITY\n8e-9\n"
 BEAM = grid("C3D20", (3, 1, 1), lambda x, y, z: (6 * x, y, z))
 CLAMPED = BEAM + material(STEEL) + "*BOUNDARY\nX0, 1, 3\n"

@@ -14,8 +14,6 @@ from tsm_fenicsx.io.abaqus.conversion._case import Conversion
 
 from decks import BAR, PARTS
 
-pytestmark = pytest.mark.many_kernels
-
 
 def step(text, parameters="", procedure="*STATIC\n"):
     return f"*STEP{parameters}\n{procedure}{text}*NODE PRINT, NSET=TIP\nU\n*END STEP\n"

@@ -12,8 +12,6 @@ from calculix import ccx, converted, grid, material, needs_ccx, solved, step
 from lasting_ranks import on_ranks
 from support import codes, error
 
-pytestmark = pytest.mark.many_kernels
-
 STEEL = material("*ELASTIC\n1000., 0.3\n*DENSITY\n1.\n")
 
 

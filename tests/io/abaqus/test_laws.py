@@ -10,8 +10,6 @@ import tsm_fenicsx as tsm
 from calculix import ccx, converted, grid, material, needs_ccx, solved, step
 from support import error
 
-pytestmark = pytest.mark.many_kernels
-
 ELASTIC = "*ELASTIC\n1000., 0.3\n"
 CUBE = grid("C3D8", (1, 1, 1), lambda *xyz: xyz)
 ROLLERS = "*BOUNDARY\nX0, 1\nY0, 2\nZ0, 3\n"

@@ -13,8 +13,6 @@ from tsm_fenicsx.cli._main import main
 
 from calculix import grid, material, step
 
-pytestmark = pytest.mark.many_kernels
-
 SQUARE = grid("CPE4", (1, 1), lambda x, y: (x, y))
 ROLLERS = "*BOUNDARY\nX0, 1\nY0, 2\n"
 STEEL = "*ELASTIC\n210000, 0.\n"

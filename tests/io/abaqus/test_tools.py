@@ -9,8 +9,6 @@ import tsm_fenicsx as tsm
 
 from calculix import converted, grid, material, solved, step
 
-pytestmark = pytest.mark.many_kernels
-
 BODIES = {
     "CPE4": grid("CPE4", (4, 2), lambda x, y: (x, y)),
     "CAX4": grid("CAX4", (4, 2), lambda x, y: (x, y)),

@@ -1,6 +1,7 @@
 """Whole C files. They depend on the element and the order, and on no value from a case."""
 
 import textwrap
+from functools import cache
 from importlib import resources
 from typing import Any
 
@@ -18,6 +19,7 @@ _OF_PROGRAM = (
 )
 
 
+@cache
 def c_file(name: str) -> str:
     return (
         resources.files("tsm_fenicsx.assembly.compiled").joinpath(name).read_text(encoding="utf-8")
@@ -104,4 +106,4 @@ def _table(declaration: str, values: NDArray[Any]) -> str:
 
 def _function(name: str, arguments: str, lines: list[str]) -> str:
     body = textwrap.indent("\n".join(lines), "  ")
-    return f"INLINE void {name}({arguments}) {{\n{body}\n}}"
+    return f"COPIED void {name}({arguments}) {{\n{body}\n}}"

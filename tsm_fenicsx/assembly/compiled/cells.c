@@ -4,7 +4,7 @@
 enum { FORCES = 1, ADVANCE = 2, OBSERVE = 4, EXTRAPOLATE = 8 };
 
 /* Adds one term's stress, as the nodes of each cell see it, to [node][slot][component]. */
-INLINE void extrapolate(const Block *block, int64_t batch, int64_t slot, vec volume,
+COPIED void extrapolate(const Block *block, int64_t batch, int64_t slot, vec volume,
                         vec stress[POINTS][6], double *sums) {
   const int32_t *nodes = block->nodes + batch * NODES * LANES;
   ROLLED(a, NODES) {
@@ -17,7 +17,7 @@ INLINE void extrapolate(const Block *block, int64_t batch, int64_t slot, vec vol
 
 /* Term 0, or the higher terms of one direction, in one batch. `local` holds their displacements,
    and with FORCES becomes their forces. With OBSERVE, `sums` gains the fields' integrals. */
-INLINE void respond(Block *block, int64_t batch, int64_t first_slot, const int higher,
+COPIED void respond(Block *block, int64_t batch, int64_t first_slot, const int higher,
                     const int tasks, vec local[][NODES], double *sums, double dt, Shared *shared) {
   const int terms = higher ? ORDER : 1;
   const int64_t slots = block->slots;

@@ -1,7 +1,7 @@
 /* The stages for a whole element: volume averages, and modes that are condensed. */
 
 #if MEANS
-INLINE void average(Terms *t, const int higher, Shared *shared) {
+COPIED void average(Terms *t, const int higher, Shared *shared) {
   const int terms = higher ? ORDER : 1;
   vec out[MOST_TERMS][MEANS];
   for (int q = 0; q < POINTS; q++) {
@@ -12,7 +12,7 @@ INLINE void average(Terms *t, const int higher, Shared *shared) {
   clear_conjugates(t);
 }
 
-INLINE void spread(Terms *t, const int higher, Shared *shared) {
+COPIED void spread(Terms *t, const int higher, Shared *shared) {
   vec out[MOST_TERMS][DIM * POINT_ROWS];
   for (int q = 0; q < POINTS; q++) {
     AT_POINT(spreading, 0, t, q, higher, shared, out);
@@ -88,7 +88,7 @@ static void solve_modes(Terms *t, vec factor[MODES][MODES]) {
 }
 
 /* Term k of the force on the modes is affine in their own term k, with the matrix of term 0. */
-INLINE void condense(Terms *t, const int higher, Shared *shared) {
+COPIED void condense(Terms *t, const int higher, Shared *shared) {
   vec out[MOST_TERMS][OUTPUTS];
   if (!higher) solve_modes(t, shared->factor);
   else

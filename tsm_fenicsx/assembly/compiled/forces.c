@@ -1,7 +1,7 @@
 /* The forces, rates and fields of all terms, in one pass over the cells. */
 
 /* The first direction travels with term 0, which fills the pieces that memory is moved in. */
-INLINE void move(const int way, const Block *block, int64_t batch, int64_t slot,
+COPIED void move(const int way, const Block *block, int64_t batch, int64_t slot,
                  const double *nodal, vec local[][NODES]) {
   const int64_t stride = block->slots * DIM;
   if (ORDER == 0 || !block->higher) transfer(way, block, batch, nodal, stride, 1, local);
@@ -9,7 +9,7 @@ INLINE void move(const int way, const Block *block, int64_t batch, int64_t slot,
   else transfer(way, block, batch, nodal + slot * DIM, stride, ORDER, local + DIM);
 }
 
-INLINE void sweep(Block *block, const int tasks, const double *u, double *out, double dt) {
+COPIED void sweep(Block *block, const int tasks, const double *u, double *out, double dt) {
   Shared shared[1];
   vec local[(1 + ORDER) * DIM][NODES];
   const int higher = ORDER > 0 && block->higher;

@@ -4,7 +4,7 @@
 enum { SCATTER, GATHER };
 
 /* Moves some slots from a nodal array to the cells of a batch, or adds them to it. */
-INLINE void transfer(const int way, const Block *block, int64_t batch, const double *nodal,
+COPIED void transfer(const int way, const Block *block, int64_t batch, const double *nodal,
                      int64_t stride, const int slots, vec local[][NODES]) {
   const int32_t *nodes = block->nodes + batch * NODES * LANES;
   ROLLED(a, NODES) UNROLLED(piece, (slots * DIM + 3) / 4) {
@@ -39,7 +39,7 @@ typedef struct {
 
 /* Unless the program `adds` to the point's flux, it gets -0: the one zero that a compiler may drop
    from a sum. ROW_AT is in bytes, which saves a shift at each use. */
-INLINE void inputs_at(const Terms *t, int q, const int terms, const int adds, vec in[][INPUTS]) {
+COPIED void inputs_at(const Terms *t, int q, const int terms, const int adds, vec in[][INPUTS]) {
   UNROLLED(k, terms) {
     UNROLLED(i, DIM) UNROLLED(r, POINT_ROWS) {
       in[k][IN_ROWS + i * POINT_ROWS + r] = *(const vec *)((const char *)t->rows[k][i] + ROW_AT[q][r]);

@@ -1,7 +1,7 @@
 /* The stiffness of term 0. The program's term 1 is here for a change of displacement alone, so it
    reads no state or parameters of its own. Nodal arrays are [node][axis]. */
 
-INLINE void linearise(Block *block, int64_t batch, const double *u, Shared *shared) {
+COPIED void linearise(Block *block, int64_t batch, const double *u, Shared *shared) {
   vec local[DIM][NODES];
   transfer(GATHER, block, batch, u, DIM, 1, local);
   respond(block, batch, 0, 0, 0, local, 0, 0.0, shared);
@@ -64,7 +64,7 @@ void add_stiffness(Block *block, const double *u, const double *free, const Rows
 }
 
 /* coarse[the cell's coarse unknown][:] = sum of P[unknown][coarse unknown] fine[unknown][:]. */
-INLINE void restrict_rows(const Projection *p, const int32_t *nodes, const int32_t *own,
+COPIED void restrict_rows(const Projection *p, const int32_t *nodes, const int32_t *own,
                           int64_t count, int64_t width, const double *restrict fine,
                           double *restrict coarse) {
   for (int64_t k = 0; k < count * p->modes * width; k++) coarse[k] = 0.0;

@@ -8,6 +8,13 @@ typedef uint64_t bits __attribute__((vector_size(8 * LANES), aligned(8)));
 
 #define SOME(count) ((count) > 0 ? (count) : 1) /* C has no empty arrays */
 #define INLINE static inline __attribute__((always_inline))
+/* A long function, of which each caller gets a copy for its own constants. -fno-inline builds
+   several times faster without. */
+#ifdef __NO_INLINE__
+#define COPIED static
+#else
+#define COPIED INLINE
+#endif
 #define ROLLED(i, count) _Pragma("GCC unroll 1") for (int i = 0; i < (count); i++)
 #define UNROLLED(i, count) _Pragma("GCC unroll 32") for (int i = 0; i < (count); i++)
 

@@ -22,7 +22,7 @@ class Series:
     --------
     >>> import tsm_fenicsx as tsm
     >>> case = tsm.Case.load("case.toml", {"solver.kind": "quasi_static", "output.frames": 4})
-    >>> force = tsm.run(case, "plate", overwrite=True).history["top.Fy"]
+    >>> force = tsm.run(case, "plate", resume=True).history["top.Fy"]
     >>> force.mean.shape, force.peak.mean.shape
     ((5,), ())
     """
@@ -50,7 +50,7 @@ class Series:
         --------
         >>> import tsm_fenicsx as tsm
         >>> case = tsm.Case.load("case.toml", {"solver.kind": "quasi_static", "output.frames": 4})
-        >>> force = tsm.run(case, "plate", overwrite=True).history["top.Fy"]
+        >>> force = tsm.run(case, "plate", resume=True).history["top.Fy"]
         >>> print(f"{force.mean[-1]:.2g}")
         4.8e+03
         """
@@ -64,7 +64,7 @@ class Series:
         --------
         >>> import tsm_fenicsx as tsm
         >>> case = tsm.Case.load("case.toml", {"solver.kind": "quasi_static", "output.frames": 4})
-        >>> force = tsm.run(case, "plate", overwrite=True).history["top.Fy"]
+        >>> force = tsm.run(case, "plate", resume=True).history["top.Fy"]
         >>> print(f"{force.std[1] / force.mean[1]:.1f}")
         0.1
         """
@@ -78,7 +78,7 @@ class Series:
         --------
         >>> import tsm_fenicsx as tsm
         >>> case = tsm.Case.load("case.toml", {"solver.kind": "quasi_static", "output.frames": 4})
-        >>> force = tsm.run(case, "plate", overwrite=True).history["top.Fy"]
+        >>> force = tsm.run(case, "plate", resume=True).history["top.Fy"]
         >>> print(force.peak.mean >= force.mean.max())
         True
         """
@@ -103,7 +103,7 @@ class Series:
         --------
         >>> import tsm_fenicsx as tsm
         >>> case = tsm.Case.load("case.toml", {"solver.kind": "quasi_static", "output.frames": 4})
-        >>> force = tsm.run(case, "plate", overwrite=True).history["top.Fy"]
+        >>> force = tsm.run(case, "plate", resume=True).history["top.Fy"]
         >>> print(f"{force.at(stiffness=0.1)[1] / force.at()[1]:.1f}")
         1.1
         """
@@ -125,7 +125,7 @@ class Series:
         --------
         >>> import tsm_fenicsx as tsm
         >>> case = tsm.Case.load("case.toml", {"solver.kind": "quasi_static", "output.frames": 4})
-        >>> force = tsm.run(case, "plate", overwrite=True).history["top.Fy"]
+        >>> force = tsm.run(case, "plate", resume=True).history["top.Fy"]
         >>> force.quantile([0.05, 0.95]).shape
         (2, 5)
         """
@@ -153,7 +153,7 @@ class Series:
         --------
         >>> import tsm_fenicsx as tsm
         >>> case = tsm.Case.load("case.toml", {"solver.kind": "quasi_static", "output.frames": 4})
-        >>> force = tsm.run(case, "plate", overwrite=True).history["top.Fy"]
+        >>> force = tsm.run(case, "plate", resume=True).history["top.Fy"]
         >>> print(f"{force.exceeds(force.mean)[-1]:.2f}")
         0.50
         """
@@ -182,7 +182,7 @@ class Series:
         --------
         >>> import tsm_fenicsx as tsm
         >>> case = tsm.Case.load("case.toml", {"solver.kind": "quasi_static", "output.frames": 4})
-        >>> force = tsm.run(case, "plate", overwrite=True).history["top.Fy"]
+        >>> force = tsm.run(case, "plate", resume=True).history["top.Fy"]
         >>> print(force.sobol()["stiffness"][-1])
         1.0
         """

@@ -10,6 +10,7 @@ from tsm_fenicsx.assembly._nodal_vector import NodalVector, noise
 from tsm_fenicsx.case._schema import SolverTable
 from tsm_fenicsx.common._arrays import Floats
 from tsm_fenicsx.common._errors import InputError
+from tsm_fenicsx.common._parallel import summed
 from tsm_fenicsx.common._text import significant
 from tsm_fenicsx.elements._bulk_viscosity import stable_fraction
 from tsm_fenicsx.model._blocks import NONE
@@ -99,7 +100,7 @@ def _elastic_steps(integrator: CentralDifferences) -> Iterator[float]:
     amplitude = _PROBE * smallest_cell / max(comm.allgather(scale.max(initial=0.0)))
 
     def dot(first: Floats, second: Floats) -> float:
-        return comm.allreduce(float(np.einsum("ni,ni", first, second)))
+        return float(summed(comm, np.einsum("ni,ni", first, second)[None])[0])
 
     def stiffness_over_mass(vector: Floats) -> Floats:
         engine.u.owned[:, 0] = amplitude * scale * vector

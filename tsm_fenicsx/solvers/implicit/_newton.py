@@ -18,6 +18,7 @@ from tsm_fenicsx.assembly.compiled._tangent import CompiledTangent
 from tsm_fenicsx.assembly.dolfinx._tangent import FormsTangent
 from tsm_fenicsx.common._arrays import Floats
 from tsm_fenicsx.common._errors import Diagnostic, InputError
+from tsm_fenicsx.common._parallel import on_all, summed
 from tsm_fenicsx.common._text import coordinates
 from tsm_fenicsx.model._supports import PINNED
 from tsm_fenicsx.solvers.implicit._failure import LAW_CURE, PETSC_CURE, NotFinite
@@ -94,7 +95,7 @@ class NewtonSolver:
         self.warnings = [each for each in self.warnings if each.code not in _OF_ONE_RUN]
         self._start_checks()
         before, self._values = self._values, self._stiffness_values()
-        same = self._comm.allreduce(np.array_equal(before, self._values), MPI.LAND)
+        same = on_all(self._comm, np.array_equal(before, self._values))
         # Samples that differ in their loads alone share one factor.
         shared = same and self._tangent.constant and self.linear_solver.factorises
         self.solves, self.linear_solver.matrices = 0, min(self.linear_solver.matrices, int(shared))
@@ -279,14 +280,14 @@ class NewtonSolver:
         return self._tangent.diagonal[:, None] * (moved + self._length)
 
     def _norms(self, *arrays: Floats) -> Floats:
-        return np.sqrt(self._comm.allreduce(np.array([np.square(each).sum() for each in arrays])))
+        return np.sqrt(summed(self._comm, np.array([np.square(each).sum() for each in arrays])))
 
     def _correction(
         self, forces: Floats, slots: slice = _TERM_ZERO, forcing: float = 0.0
     ) -> Floats:
         u, highest = self._engine.u.owned[:, slots], slots == self._terms[-1]
         finite = np.isfinite(forces).all() and np.isfinite(self._tangent.diagonal).all()
-        if not self._comm.allreduce(finite, MPI.LAND):
+        if not on_all(self._comm, finite):
             raise NotFinite("the stress or its derivative is not finite")
         return self.linear_solver.solve(-forces, u, highest, forcing)
 

@@ -24,7 +24,7 @@ class StateVector:
 
     def __init__(self, engine: Engine) -> None:
         self._engine, self._comm = engine, engine.partition.comm
-        self._ends = np.cumsum([block.state.size for block in engine.blocks])
+        self._ends = np.cumsum([block.state.size for block in engine.blocks]).tolist()
         self._names = sorted({name for _, name, _ in engine.state_variables()})
         self.exists = bool(self._names)
         self._noise = noise(engine.partition)
@@ -41,8 +41,8 @@ class StateVector:
         return np.zeros(self._ends[-1])
 
     def by_block(self, vector: Floats) -> list[Floats]:
-        parts = zip(np.split(vector, self._ends[:-1]), self._engine.blocks, strict=True)
-        return [part.reshape(block.state.shape) for part, block in parts]
+        parts = zip(self._ends, (block.state for block in self._engine.blocks), strict=True)
+        return [vector[end - like.size : end].reshape(like.shape) for end, like in parts]
 
     def put(self, vector: Floats) -> None:
         for block, part in zip(self._engine.blocks, self.by_block(vector), strict=True):

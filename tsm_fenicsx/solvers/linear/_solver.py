@@ -4,8 +4,6 @@ import logging
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from mpi4py import MPI
-
 import numpy as np
 from petsc4py import PETSc
 
@@ -13,6 +11,7 @@ from tsm_fenicsx.assembly._tangent import Tangent
 from tsm_fenicsx.assembly.compiled._tangent import CompiledTangent
 from tsm_fenicsx.common._arrays import Floats
 from tsm_fenicsx.common._errors import Diagnostic
+from tsm_fenicsx.common._parallel import on_all
 from tsm_fenicsx.mesh._partition import Partition
 from tsm_fenicsx.solvers.linear._costs import Costs, PreconditionerLag
 from tsm_fenicsx.solvers.linear._petsc import Cholmod, NotConverged, PetscSolver, Unsolvable
@@ -101,7 +100,7 @@ class LinearSolver:
             return
         probe, is_due = self._tangent.probe(), self._lag.is_due()
         # As while a plastic body is elastic. The factor is then the one that renewing would give.
-        if self._comm.allreduce(np.array_equal(probe, self._probe), MPI.LAND):
+        if on_all(self._comm, np.array_equal(probe, self._probe)):
             self._outdated = False
             if is_due:  # counted, as a run that is resumed here has to assemble it
                 self.matrices += 1
