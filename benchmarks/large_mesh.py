@@ -1,4 +1,4 @@
-"""How long a mesh of a million cells takes to be read, checked and handed to DOLFINx.
+"""How long a mesh of a million cells takes to be read, checked and ordered.
 
 usage: large_mesh.py [hexahedron | tetrahedron]
 """
@@ -27,7 +27,7 @@ def main(kind: str) -> None:
         print(f"{len(mesh.cells):,} cells in {path.stat().st_size / 1e6:.0f} MB of text")
     Partition(MPI.COMM_SELF, mesh)
     print(f"read and checked in {checked - started:.1f} s of processor time")
-    print(f"handed to DOLFINx in {time.process_time() - checked:.1f} s")
+    print(f"ordered in {time.process_time() - checked:.1f} s")
     print(f"peak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MiB")
 
 

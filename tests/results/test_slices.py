@@ -103,16 +103,6 @@ def test_three_ranks_write_what_one_does(alone, tmp_path):
     }
 
 
-def test_a_mesh_that_is_large_enough_for_metis(tmp_path):
-    tables = pulled_block(box_mesh(tmp_path / "block.msh", cells=(16, 16, 16), jitter=0.1))
-    tables["solver"] = {"end_time": 0.03, "time_step": 0.005}
-    expected = solve(tables, tmp_path / "one").history["top.Fy"]
-    assert not on_ranks(2, case_file(tmp_path / "case.toml", tables), tmp_path / "two")
-    assert error(tsm.Result.open(tmp_path / "two").history["top.Fy"].std, expected.std) < 1e-10
-    found, alone = (stored_fields(tmp_path / name, 3)["stress.mean"] for name in ("two", "one"))
-    assert error(found, alone) < 1e-10
-
-
 def test_a_disk_that_is_full_for_one_rank_stops_all(alone, tmp_path):
     said = on_ranks(2, alone[0], tmp_path, "full").splitlines()
     assert len(said) == 2

@@ -11,7 +11,8 @@ from dolfinx import fem
 import tsm_fenicsx as tsm
 from tsm_fenicsx.solvers.explicit import _time_step
 
-from support import KINDS, LAMBDA, MU, box_mesh, pulled_block, solve
+from materials.specimens import INCREMENTAL, MATERIALS
+from support import ALL_KINDS, KINDS, LAMBDA, MU, WEDGES, box_mesh, pulled_block, solve
 
 
 def critical_step_from_matrices(path, dim):
@@ -95,5 +96,32 @@ def test_a_large_mesh_with_a_short_step_gets_a_bound(block, tmp_path, monkeypatc
         block["solver"]["time_step"] = share * critical
         return solve(block, tmp_path / str(share)).summary["run"]["critical_time_step"]
 
-    assert 0.85 * critical < found(0.5) < 0.95 * critical
+    assert 0.3 * critical < found(0.1) < 0.7 * critical
+    assert 0.85 * critical < found(0.7) < 0.95 * critical
     assert found(0.97) == pytest.approx(critical, rel=5e-4)
+
+
+@pytest.mark.parametrize("kind", ["triangle", "quadrilateral8", "tetrahedron10", "prism"])
+def test_the_bound_of_the_cells_holds(kind, tmp_path, monkeypatch):
+    """On cells that are long and distorted, with a stiff direction and a light part."""
+    dim = (ALL_KINDS | WEDGES)[kind]
+    tables = pulled_block(box_mesh(tmp_path / "a.msh", kind, (2, 3, 2), (2, 1, 0.7), 0.2), dim)
+    halves = ({"min": [x, 0, 0], "max": [x + 1, 1, 1]} for x in (0, 1))
+    laws = MATERIALS["elastic"] | {"density": 0.5}, INCREMENTAL["orthotropic"][0] | {"density": 2.0}
+    tables |= {"material": [law | {"on": on} for law, on in zip(laws, halves, strict=True)]}
+    tables |= {"random": [], "output": {"frames": 1, "fields": False}}
+    tables["solver"] = {"end_time": 1e-4, "time_step": 1e-4, "mass_scaling": 3.0}
+    critical = solve(tables, tmp_path / "small").summary["run"]["critical_time_step"]
+    monkeypatch.setattr(_time_step, "_LARGE", 0)
+    bound = solve(tables, tmp_path / "large").summary["run"]["critical_time_step"]
+    assert 0.2 * critical < bound < 0.85 * critical
+
+
+@pytest.mark.parametrize("plane", [None, "strain", "stress"])
+def test_the_bound_of_a_cube_is_its_breathing_mode(plane, tmp_path, monkeypatch):
+    monkeypatch.setattr(_time_step, "_LARGE", 0)
+    kind, dim = ("quadrilateral", 2) if plane else ("hexahedron", 3)
+    tables = pulled_block(box_mesh(tmp_path / "a.msh", kind), dim, plane)
+    lame = 2 * LAMBDA * MU / (LAMBDA + 2 * MU) if plane == "stress" else LAMBDA
+    found = solve(tables, tmp_path / "out").summary["run"]["critical_time_step"]
+    assert found == pytest.approx(np.sqrt(2.0 / (dim * lame + 2 * MU)) / 3, rel=5e-4)

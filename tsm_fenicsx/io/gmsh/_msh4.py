@@ -7,6 +7,8 @@ work and the mesh. Whatever is unusual or damaged is left to gmsh, which also wo
 import contextlib
 import re
 from collections import defaultdict
+from collections.abc import Callable
+from functools import lru_cache
 from itertools import compress
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -34,6 +36,7 @@ _NAME = re.compile(r'^(\d) (\d+) "([^"\n]{0,127})" *$', re.MULTILINE)
 _KINDS = {kind.gmsh_type: kind for kind in CELL_KINDS}
 _SHAPES = {15: (0, 1, 1), 1: (1, 2, 2), 8: (1, 3, 2)}  # dimension, nodes and corners
 _SHAPES |= {code: (kind.dim, kind.size, kind.corner_count) for code, kind in _KINDS.items()}
+_PAGE = 4096
 _UNUSUAL = ValueError, LookupError, OverflowError, InputError
 
 
@@ -175,9 +178,9 @@ def _groups_of(numbers: Floats) -> dict[_Entity, set[int]]:
 
 def _node_tables(numbers: Rows) -> list[tuple[_Table, _Table]]:
     """A block has a head of four numbers, its nodes' numbers, and then their coordinates."""
-    (blocks, total, _, _), tables, at = numbers[:4], [], 4
+    (blocks, total, _, _), tables, at, head = numbers[:4], [], 4, _heads(numbers)
     for _ in range(int(blocks)):
-        _, _, is_parametric, count = numbers[at : at + 4]
+        _, _, is_parametric, count = head(at)
         require(not is_parametric)
         count, at = _count(count), at + 4
         tables.append((_Table(at, count, 1), _Table(at + count, count, 3)))
@@ -187,14 +190,20 @@ def _node_tables(numbers: Rows) -> list[tuple[_Table, _Table]]:
 
 
 def _element_tables(numbers: Rows) -> list[tuple[_Entity, int, _Table]]:
-    (blocks, total, _, _), tables, at = numbers[:4], [], 4
+    (blocks, total, _, _), tables, at, head = numbers[:4], [], 4, _heads(numbers)
     for _ in range(blocks):
-        dim, entity, code, count = numbers[at : at + 4].tolist()
+        dim, entity, code, count = head(at)
         require(dim == _SHAPES[code][0] and count > 0)
         tables.append(((dim, entity), code, table := _Table(at + 4, count, 1 + _SHAPES[code][1])))
         at = table.start + count * table.width
     require(at == len(numbers) and sum(table.rows for *_, table in tables) == total)
     return tables
+
+
+def _heads(numbers: Rows) -> Callable[[int], list[Any]]:
+    """Gives the four numbers at a place. It fetches pages, as a file may have many small blocks."""
+    page = lru_cache(1)(lambda index: numbers[_PAGE * index : _PAGE * (index + 1) + 4])
+    return lambda at: page(at // _PAGE)[at % _PAGE :][:4].tolist()
 
 
 def _count(number: float) -> int:

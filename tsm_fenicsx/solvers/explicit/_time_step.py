@@ -13,8 +13,10 @@ from tsm_fenicsx.common._errors import InputError
 from tsm_fenicsx.common._parallel import summed
 from tsm_fenicsx.common._text import significant
 from tsm_fenicsx.elements._bulk_viscosity import stable_fraction
+from tsm_fenicsx.mesh._partition import Partition
 from tsm_fenicsx.model._blocks import NONE
 from tsm_fenicsx.solvers.explicit._central_differences import CentralDifferences
+from tsm_fenicsx.solvers.explicit._element_bound import frequency_bound
 from tsm_fenicsx.solvers.explicit._relaxation import Relaxation
 
 _LANCZOS_STEPS = 150
@@ -52,7 +54,7 @@ def schedule_of(
     damped = stable_fraction(solver.bulk_viscosity[0]) if solver.bulk_viscosity else 1.0
     # At finite strain a low bound would halve the step before that is needed.
     enough = math.inf if integrator.engine.model.has_finite_strain else solver.time_step
-    for elastic_step in _elastic_steps(integrator):
+    for elastic_step in _bounds_and_step(integrator, solver):
         critical_step = relaxation.critical(damped * elastic_step)
         if enough and enough <= _AT_MOST * critical_step:
             break
@@ -80,6 +82,19 @@ def schedule_of(
             "of its own."
         )
     return schedule
+
+
+def _bounds_and_step(integrator: CentralDifferences, solver: SolverTable) -> Iterator[float]:
+    """The cells' own bound comes first where it may be enough, since it needs no iteration."""
+    engine = integrator.engine
+    may_do = solver.time_step and not engine.model.has_finite_strain and _is_large(engine.partition)
+    if may_do and 0 < (frequency := frequency_bound(engine, solver.mass_scaling)) < math.inf:
+        yield float(f"{2 / frequency:.4g}")
+    yield from _elastic_steps(integrator)
+
+
+def _is_large(partition: Partition) -> bool:
+    return partition.dim * partition.index_map.size_global > _LARGE
 
 
 def _elastic_steps(integrator: CentralDifferences) -> Iterator[float]:
@@ -125,7 +140,7 @@ def _elastic_steps(integrator: CentralDifferences) -> Iterator[float]:
         below.append(length := math.sqrt(dot(vector, vector)))
         if not length > 1e-10 * max(diagonal):
             break
-        if len(diagonal) == _FOR_A_BOUND and unknowns > _LARGE:
+        if len(diagonal) == _FOR_A_BOUND and _is_large(partition):
             # How far ω² may still rise, after Kuczyński and Woźniakowski (1992).
             root = math.log(1.648 * math.sqrt(unknowns) / _RISK) / (2 * _FOR_A_BOUND - 1)
             yield _step_from(diagonal, below, math.sqrt(1 - root**2))
