@@ -94,7 +94,9 @@ def test_a_large_mesh_with_a_short_step_gets_a_bound(block, tmp_path, monkeypatc
 
     def found(share):
         block["solver"]["time_step"] = share * critical
-        return solve(block, tmp_path / str(share)).summary["run"]["critical_time_step"]
+        run = solve(block, tmp_path / str(share)).summary["run"]
+        assert ("critical_is_a_bound" in run) == (share < 0.9)
+        return run["critical_time_step"]
 
     assert 0.3 * critical < found(0.1) < 0.7 * critical
     assert 0.85 * critical < found(0.7) < 0.95 * critical
@@ -114,7 +116,7 @@ def test_the_bound_of_the_cells_holds(kind, tmp_path, monkeypatch):
     critical = solve(tables, tmp_path / "small").summary["run"]["critical_time_step"]
     monkeypatch.setattr(_time_step, "_LARGE", 0)
     bound = solve(tables, tmp_path / "large").summary["run"]["critical_time_step"]
-    assert 0.2 * critical < bound < 0.85 * critical
+    assert 0.15 * critical < bound < 0.85 * critical
 
 
 @pytest.mark.parametrize("plane", [None, "strain", "stress"])

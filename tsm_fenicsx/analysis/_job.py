@@ -288,9 +288,14 @@ def _announcement(run: dict[str, Any]) -> str:
     if "time_step" in run:
         steps = (
             f"{counted(run['steps'], 'step')} of {run['time_step']:.4g} "
-            f"(the critical step is {run['critical_time_step']:.4g})"
+            f"({critical_step_in_words(run)})"
         )
     return f"{counted(run['cells'], 'cell')}, {what}: {steps}"
+
+
+def critical_step_in_words(run: dict[str, Any]) -> str:
+    at_least = "at least " * run.get("critical_is_a_bound", False)
+    return f"the critical step is {at_least}{run['critical_time_step']:.4g}"
 
 
 def _versions() -> dict[str, Any]:

@@ -9,6 +9,7 @@ from typing import Any
 from mpi4py import MPI
 
 from tsm_fenicsx.analysis._evaluation import Evaluator
+from tsm_fenicsx.analysis._job import critical_step_in_words
 from tsm_fenicsx.analysis._setup import Setup
 from tsm_fenicsx.analysis.auto._method import check_possible
 from tsm_fenicsx.analysis.sampling._plan import Plan, plan_of
@@ -108,5 +109,4 @@ def _steps(metadata: dict[str, Any], sampled: bool) -> str:
             f"(quasi-static, with {metadata['linear_solver']})"
         )
     steps = counted(metadata["steps"], "step") + " a solve" * sampled
-    critical = f"the critical step is {metadata['critical_time_step']:.4g}"
-    return f"{metadata['time_step']:.4g}, in {steps} ({critical})"
+    return f"{metadata['time_step']:.4g}, in {steps} ({critical_step_in_words(metadata)})"

@@ -99,6 +99,7 @@ class ExplicitSolver(Solver):
             "steps": self.schedule.steps,
             "time_step": self.schedule.time_step,
             "critical_time_step": self.schedule.critical_step,
+            **({"critical_is_a_bound": True} if self.schedule.is_bound else {}),
             **self._elements.metadata(),
         } | ({"energy": self._energy.figures} if self._energy.figures else {})
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,6 +30,11 @@ _MOST_STEPS = 1e12
 _PROBE = 1e-8  # a strain so small that any law is linear
 
 
+class _Step(NamedTuple):
+    length: float
+    is_bound: bool
+
+
 @dataclass(frozen=True)
 class Schedule:
     end_time: float
@@ -36,6 +42,7 @@ class Schedule:
     steps_per_frame: int
     critical_step: float
     relaxation_time: float  # the shortest of any material, or infinite
+    is_bound: bool = False  # whether the true critical step may be longer
 
     @property
     def steps(self) -> int:
@@ -54,8 +61,8 @@ def schedule_of(
     damped = stable_fraction(solver.bulk_viscosity[0]) if solver.bulk_viscosity else 1.0
     # At finite strain a low bound would halve the step before that is needed.
     enough = math.inf if integrator.engine.model.has_finite_strain else solver.time_step
-    for elastic_step in _bounds_and_step(integrator, solver):
-        critical_step = relaxation.critical(damped * elastic_step)
+    for elastic in _bounds_and_step(integrator, solver):
+        critical_step = relaxation.critical(damped * elastic.length)
         if enough and enough <= _AT_MOST * critical_step:
             break
     integrator.engine.u.local.fill(0.0)
@@ -71,7 +78,9 @@ def schedule_of(
             "solver.mass_scaling or solver.time_step."
         )
     steps_per_frame = max(1, math.ceil(solver.end_time / frames / longest * (1 - 1e-12)))
-    schedule = Schedule(solver.end_time, frames, steps_per_frame, critical_step, relaxation.time)
+    schedule = Schedule(
+        solver.end_time, frames, steps_per_frame, critical_step, relaxation.time, elastic.is_bound
+    )
     if schedule.time_step > _AT_MOST * critical_step:
         scaling = solver.mass_scaling * (min(longest, wanted) / (_AUTOMATIC * critical_step)) ** 2
         raise InputError(
@@ -84,12 +93,12 @@ def schedule_of(
     return schedule
 
 
-def _bounds_and_step(integrator: CentralDifferences, solver: SolverTable) -> Iterator[float]:
+def _bounds_and_step(integrator: CentralDifferences, solver: SolverTable) -> Iterator[_Step]:
     """The cells' own bound comes first where it may be enough, since it needs no iteration."""
     engine = integrator.engine
     may_do = solver.time_step and not engine.model.has_finite_strain and _is_large(engine.partition)
     if may_do and 0 < (frequency := frequency_bound(engine, solver.mass_scaling)) < math.inf:
-        yield float(f"{2 / frequency:.4g}")
+        yield _Step(float(f"{2 / frequency:.4g}"), is_bound=True)
     yield from _elastic_steps(integrator)
 
 
@@ -97,7 +106,7 @@ def _is_large(partition: Partition) -> bool:
     return partition.dim * partition.index_map.size_global > _LARGE
 
 
-def _elastic_steps(integrator: CentralDifferences) -> Iterator[float]:
+def _elastic_steps(integrator: CentralDifferences) -> Iterator[_Step]:
     """2 / ω for the highest frequency of the body at rest, after a lower bound if that is large.
 
     All terms share ω, and damage and constraints only lower it. u must be zero, and is changed.
@@ -143,8 +152,8 @@ def _elastic_steps(integrator: CentralDifferences) -> Iterator[float]:
         if len(diagonal) == _FOR_A_BOUND and _is_large(partition):
             # How far ω² may still rise, after Kuczyński and Woźniakowski (1992).
             root = math.log(1.648 * math.sqrt(unknowns) / _RISK) / (2 * _FOR_A_BOUND - 1)
-            yield _step_from(diagonal, below, math.sqrt(1 - root**2))
-    yield _step_from(diagonal, below)
+            yield _Step(_step_from(diagonal, below, math.sqrt(1 - root**2)), is_bound=True)
+    yield _Step(_step_from(diagonal, below), is_bound=False)
 
 
 def _step_from(diagonal: list[float], below: list[float], share: float = 1.0) -> float:
