@@ -1,12 +1,12 @@
 import os
 
 import pytest
-from crowded_ranks import ranks_starve_each_other
 
 from tsm_fenicsx.common._threads import start_with_one_thread
 
 if "PYTEST_XDIST_WORKER" in os.environ:
-    os.environ.setdefault("MPIR_CVAR_ENABLE_HEAVY_YIELD", str(int(ranks_starve_each_other())))
+    # Tests run side by side, so a rank that waits by spinning would take another test's core.
+    os.environ.setdefault("MPIR_CVAR_ENABLE_HEAVY_YIELD", "1")
 
 # Threads in MUMPS change the last digits, and some tests compare solvers without `tsm.run`.
 start_with_one_thread()

@@ -35,7 +35,7 @@ class RunError(RuntimeError):
     >>> import tsm_fenicsx as tsm
     >>> case = tsm.Case.load("case.toml", {"displacement.3.y": 1e200})
     >>> try:
-    ...     tsm.run(case, "plate", overwrite=True)
+    ...     tsm.run(case, "too far", overwrite=True)
     ... except tsm.RunError as error:
     ...     print(error)
     The solution diverged ...

@@ -26,7 +26,7 @@ _TIE_REACH = 0.05  # of a facet's size
 _LEVI_CIVITA = np.cross(np.eye(3)[:, None], np.eye(3))
 
 
-class Rows(NamedTuple):
+class ConstraintRows(NamedTuple):
     """Both are (row, entry). A row's first unknown is eliminated if it can be."""
 
     key: str
@@ -37,23 +37,27 @@ class Rows(NamedTuple):
 
 def constraint_rows(
     case: CaseFile, mesh: MeshView, problems: list[Diagnostic], notices: list[Diagnostic]
-) -> list[Rows]:
+) -> list[ConstraintRows]:
     found = []
     for index, point in enumerate(case.reference_point):
         with noting(problems, key := f"reference_point.{index}"):
             couple = _rigid if point.coupling == "rigid" else _distributing
             found += (
-                [Rows(key, *each) for each in couple(case, mesh, point, index)] if point.on else []
+                [ConstraintRows(key, *each) for each in couple(case, mesh, point, index)]
+                if point.on
+                else []
             )
     for index, tie in enumerate(case.tie):
         with noting(problems, key := f"tie.{index}"):
-            found += [Rows(key, *each) for each in _tie(mesh, tie, key, notices)]
+            found += [ConstraintRows(key, *each) for each in _tie(mesh, tie, key, notices)]
     for index, equation in enumerate(case.equation):
         with noting(problems, key := f"equation.{index}"):
-            found.append(Rows(key, *_equation(case, mesh, equation)))
+            found.append(ConstraintRows(key, *_equation(case, mesh, equation)))
     for support in (each for each in case.supports if each.system):
         with noting(problems, key := case.key_of(support)):
-            found += [Rows(key, *each, support) for each in _local_support(case, mesh, support)]
+            found += [
+                ConstraintRows(key, *each, support) for each in _local_support(case, mesh, support)
+            ]
     return found
 
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from tsm_fenicsx.common._arrays import Indices
-from tsm_fenicsx.model._constraints import Rows
+from tsm_fenicsx.model._constraints import ConstraintRows
 
 type Combination = dict[int, float]
 
@@ -30,7 +30,7 @@ class Constraints:
 
 
 def dependent_unknowns(
-    rows: Sequence[Rows],
+    rows: Sequence[ConstraintRows],
     is_free: NDArray[np.bool_],
     is_rotation: NDArray[np.bool_],
     check: Callable[[str, int, Mapping[int, float]], None],

@@ -16,7 +16,7 @@ from tsm_fenicsx.common._rows import pieces, size_of
 from tsm_fenicsx.common._text import coordinates
 from tsm_fenicsx.mesh._mesh import MeshView
 from tsm_fenicsx.model._blocks import NONE, ON_AXIS
-from tsm_fenicsx.model._constraints import Rows, constraint_rows
+from tsm_fenicsx.model._constraints import ConstraintRows, constraint_rows
 from tsm_fenicsx.model._elimination import Combination, Constraints, as_matrices, dependent_unknowns
 from tsm_fenicsx.model._loads import Load
 from tsm_fenicsx.model._references import follows_its_nodes, nodal_values, prescribed_nodes
@@ -70,7 +70,9 @@ class Supports:
             support = each.support
             if support and not support.acts_at(start) and follows_its_nodes(case, support):
                 dirichlet_of.ravel()[each.unknowns[:, -1]] = NONE
-                rows.append(Rows(each.key, each.unknowns[:, ::-1], each.coefficients[:, ::-1]))
+                rows.append(
+                    ConstraintRows(each.key, each.unknowns[:, ::-1], each.coefficients[:, ::-1])
+                )
         changing = (each.handover for each in case.supports if start in (each.start, each.stop))
         handover = max(filter(None, changing), default=_HANDOVER * case.solver.end_time)
         return Phase(start, handover, dirichlet_of, self._eliminate(dirichlet_of.ravel(), rows))
@@ -107,14 +109,18 @@ class Supports:
         dirichlet_of[held & (dirichlet_of == NONE)] = HELD
         return dirichlet_of
 
-    def _pin_free_motions(self, dirichlet_of: Indices, rows: list[Rows], times: Floats) -> None:
+    def _pin_free_motions(
+        self, dirichlet_of: Indices, rows: list[ConstraintRows], times: Floats
+    ) -> None:
         mesh, is_static = self._mesh, self._case.solver.kind == "quasi_static"
         if not (is_static or len(mesh.extra_points)):
             return
         restrained = dirichlet_of != NONE
         if self._case.mesh.section.axisymmetric:  # a ring's own stiffness holds it along the radius
             restrained[: size_of(mesh.points) : mesh.dim] = True
-        prescribed = Rows("", np.flatnonzero(restrained)[:, None], np.ones((restrained.sum(), 1)))
+        prescribed = ConstraintRows(
+            "", np.flatnonzero(restrained)[:, None], np.ones((restrained.sum(), 1))
+        )
         restraints = [_matrix(each, len(restrained)) for each in (prescribed, *rows)]
         restraints += [_matrix(tool.touching(mesh), len(restrained)) for tool in self._tools]
         for motions, words in free_motions(mesh, vstack(restraints, format="csr"), is_static):
@@ -161,7 +167,7 @@ class Supports:
                 return max(group, key=lambda each: np.abs(each[1]).max())[0]
         return ""
 
-    def _eliminate(self, dirichlet_of: Indices, rows: list[Rows]) -> Constraints | None:
+    def _eliminate(self, dirichlet_of: Indices, rows: list[ConstraintRows]) -> Constraints | None:
         count, mesh = len(dirichlet_of), self._mesh
 
         def check(key: str, first: int, row: Mapping[int, float]) -> None:
@@ -212,7 +218,7 @@ class Supports:
                     self._problems.append(problem(f"reference_point.{index}", message))
 
 
-def _matrix(rows: Rows, count: int) -> csr_array:
+def _matrix(rows: ConstraintRows, count: int) -> csr_array:
     """Without finite rotations and a support's own node, and with 1 as a row's largest entry."""
     values = np.where(rows.unknowns < count, rows.coefficients, 0.0)
     values[:, -1] *= not rows.support

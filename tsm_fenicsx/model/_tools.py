@@ -13,7 +13,7 @@ from tsm_fenicsx.common._text import coordinates
 from tsm_fenicsx.mesh._mesh import MeshView, padded
 from tsm_fenicsx.mesh._selection import position
 from tsm_fenicsx.mesh._surface import oriented_facets, select_facets
-from tsm_fenicsx.model._constraints import Rows
+from tsm_fenicsx.model._constraints import ConstraintRows
 from tsm_fenicsx.symbolic._program import ONE, ZERO, Program, node, symbols
 from tsm_fenicsx.symbolic._series import adjoints
 
@@ -56,14 +56,16 @@ class Tool:
         closed = node("Conditional", node("LT", gap, limit), gap, ZERO)
         return Program.of([*(closed * each for each in normal), *normal, gap], dim)
 
-    def touching(self, mesh: MeshView) -> Rows:
+    def touching(self, mesh: MeshView) -> ConstraintRows:
         """The normal motion of the points that touch it at rest."""
         *_, gaps = found = self.program.numbers(self.offsets.T)
         own, normals = gaps < self.touching_gap, found[mesh.dim : -1].T
         nodes = mesh.cells[self.cells[own, None], self.places[own]]
         shape = len(nodes), nodes.shape[1] * mesh.dim
         unknowns = (mesh.dim * nodes[..., None] + np.arange(mesh.dim)).reshape(shape)
-        return Rows("", unknowns, (self.weights[own, :, None] * normals[own, None]).reshape(shape))
+        return ConstraintRows(
+            "", unknowns, (self.weights[own, :, None] * normals[own, None]).reshape(shape)
+        )
 
 
 def tool_from(case: CaseFile, mesh: MeshView, entry: ToolTable, moduli: Floats) -> Tool:

@@ -40,7 +40,7 @@ _PAGE = 4096
 _UNUSUAL = ValueError, LookupError, OverflowError, InputError
 
 
-class _Table(NamedTuple):
+class _RowSpan(NamedTuple):
     """Rows among the numbers of a section."""
 
     start: int
@@ -61,8 +61,8 @@ class _Layout(NamedTuple):
     dim: int
     names: dict[_Entity, str]
     members: dict[_Entity, list[int]]  # of each group
-    nodes: list[tuple[_Table, _Table]]  # their numbers and their coordinates
-    elements: list[tuple[_Entity, int, _Table]]  # with their type. A row is a number and nodes
+    nodes: list[tuple[_RowSpan, _RowSpan]]  # their numbers and their coordinates
+    elements: list[tuple[_Entity, int, _RowSpan]]  # with their type. A row is a number and nodes
 
 
 def read_any_msh(path: Path) -> MeshView:
@@ -176,25 +176,25 @@ def _groups_of(numbers: Floats) -> dict[_Entity, set[int]]:
     return found
 
 
-def _node_tables(numbers: Rows) -> list[tuple[_Table, _Table]]:
+def _node_tables(numbers: Rows) -> list[tuple[_RowSpan, _RowSpan]]:
     """A block has a head of four numbers, its nodes' numbers, and then their coordinates."""
     (blocks, total, _, _), tables, at, head = numbers[:4], [], 4, _heads(numbers)
     for _ in range(int(blocks)):
         _, _, is_parametric, count = head(at)
         require(not is_parametric)
         count, at = _count(count), at + 4
-        tables.append((_Table(at, count, 1), _Table(at + count, count, 3)))
+        tables.append((_RowSpan(at, count, 1), _RowSpan(at + count, count, 3)))
         at += 4 * count
     require(at == len(numbers) and sum(labels.rows for labels, _ in tables) == total)
     return tables
 
 
-def _element_tables(numbers: Rows) -> list[tuple[_Entity, int, _Table]]:
+def _element_tables(numbers: Rows) -> list[tuple[_Entity, int, _RowSpan]]:
     (blocks, total, _, _), tables, at, head = numbers[:4], [], 4, _heads(numbers)
     for _ in range(blocks):
         dim, entity, code, count = head(at)
         require(dim == _SHAPES[code][0] and count > 0)
-        tables.append(((dim, entity), code, table := _Table(at + 4, count, 1 + _SHAPES[code][1])))
+        tables.append(((dim, entity), code, table := _RowSpan(at + 4, count, 1 + _SHAPES[code][1])))
         at = table.start + count * table.width
     require(at == len(numbers) and sum(table.rows for *_, table in tables) == total)
     return tables
