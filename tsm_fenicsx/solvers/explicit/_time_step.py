@@ -30,7 +30,7 @@ _MOST_STEPS = 1e12
 _PROBE = 1e-8  # a strain so small that any law is linear
 
 
-class _Step(NamedTuple):
+class _ElasticStep(NamedTuple):
     length: float
     is_bound: bool
 
@@ -93,12 +93,12 @@ def schedule_of(
     return schedule
 
 
-def _bounds_and_step(integrator: CentralDifferences, solver: SolverTable) -> Iterator[_Step]:
+def _bounds_and_step(integrator: CentralDifferences, solver: SolverTable) -> Iterator[_ElasticStep]:
     """The cells' own bound comes first where it may be enough, since it needs no iteration."""
     engine = integrator.engine
     may_do = solver.time_step and not engine.model.has_finite_strain and _is_large(engine.partition)
     if may_do and 0 < (frequency := frequency_bound(engine, solver.mass_scaling)) < math.inf:
-        yield _Step(float(f"{2 / frequency:.4g}"), is_bound=True)
+        yield _ElasticStep(float(f"{2 / frequency:.4g}"), is_bound=True)
     yield from _elastic_steps(integrator)
 
 
@@ -106,7 +106,7 @@ def _is_large(partition: Partition) -> bool:
     return partition.dim * partition.index_map.size_global > _LARGE
 
 
-def _elastic_steps(integrator: CentralDifferences) -> Iterator[_Step]:
+def _elastic_steps(integrator: CentralDifferences) -> Iterator[_ElasticStep]:
     """2 / ω for the highest frequency of the body at rest, after a lower bound if that is large.
 
     All terms share ω, and damage and constraints only lower it. u must be zero, and is changed.
@@ -152,8 +152,8 @@ def _elastic_steps(integrator: CentralDifferences) -> Iterator[_Step]:
         if len(diagonal) == _FOR_A_BOUND and _is_large(partition):
             # How far ω² may still rise, after Kuczyński and Woźniakowski (1992).
             root = math.log(1.648 * math.sqrt(unknowns) / _RISK) / (2 * _FOR_A_BOUND - 1)
-            yield _Step(_step_from(diagonal, below, math.sqrt(1 - root**2)), is_bound=True)
-    yield _Step(_step_from(diagonal, below), is_bound=False)
+            yield _ElasticStep(_step_from(diagonal, below, math.sqrt(1 - root**2)), is_bound=True)
+    yield _ElasticStep(_step_from(diagonal, below), is_bound=False)
 
 
 def _step_from(diagonal: list[float], below: list[float], share: float = 1.0) -> float:
