@@ -115,6 +115,7 @@ def test_a_fault_between_two_slices_is_named(name, findings):
     assert FAULTS[name] in findings[name]["error"]
 
 
+@pytest.mark.slow
 def test_no_rank_holds_the_whole_mesh_in_a_run(tmp_path):
     tables = pulled_block(box_mesh(tmp_path / "block.msh", cells=(8, 12, 8), jitter=0.1))
     tables["pressure"] = [{"on": {"x": 1.0}, "value": 0.01}]

@@ -39,7 +39,7 @@ class RunError(RuntimeError):
     ... except tsm.RunError as error:
     ...     print(error)
     The solution diverged ...
-    >>> tsm.Result.open("plate").summary["state"]
+    >>> tsm.Result.open("too far").summary["state"]
     'failed'
     """
 
