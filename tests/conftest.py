@@ -1,4 +1,5 @@
 import os
+import shlex
 
 import pytest
 
@@ -11,7 +12,10 @@ if "PYTEST_XDIST_WORKER" in os.environ:
 # Threads in MUMPS change the last digits, and some tests compare solvers without `tsm.run`.
 start_with_one_thread()
 
-from support import box_mesh, pulled_block  # noqa: E402 (it loads BLAS, which reads the variables)
+# These load BLAS, which reads the variables.
+from tsm_fenicsx.assembly.compiled._compiler import conda_compiler  # noqa: E402
+
+from support import box_mesh, pulled_block  # noqa: E402
 
 
 def pytest_addoption(parser):
@@ -23,8 +27,10 @@ def pytest_runtest_protocol(item):
     """Optimising a kernel takes far longer than running it on a few cells."""
     with pytest.MonkeyPatch.context() as patch:
         if not (item.get_closest_marker("optimised") or item.config.getoption("optimise_all")):
-            compiler = os.environ.get("CC") or "cc"
-            patch.setenv("CC", f"sh -c 'exec {compiler} \"$@\" -Og -fno-inline' cc")
+            compiler = os.environ.get("CC") or shlex.quote(conda_compiler() or "cc")
+            patch.setenv(
+                "CC", shlex.join(["sh", "-c", f'exec {compiler} "$@" -Og -fno-inline', "cc"])
+            )
         return (yield)
 
 
