@@ -85,6 +85,15 @@ def box_mesh(path, kind="hexahedron", cells=(3, 3, 3), size=(1, 1, 1), jitter=0.
     return path
 
 
+def two_squares(recombined):
+    """Within a `session`: surfaces 1 and 2 side by side, one of which is to get quadrilaterals."""
+    model = gmsh.model
+    model.occ.fragment(*([(2, model.occ.addRectangle(x, 0, 0, 1, 1))] for x in (0, 1)))
+    model.occ.synchronize()
+    model.mesh.setRecombine(2, recombined)
+    return model
+
+
 def written_mesh(path, points, elements, names=()):
     """Version 2.2, from {number: xyz}, (gmsh type, group, nodes) and (dimension, group, name)."""
     sections = {

@@ -15,6 +15,7 @@ from support import (
     pulled_block,
     session,
     solve,
+    two_squares,
     written_mesh,
 )
 
@@ -54,10 +55,7 @@ def test_plain_text_is_read_as_gmsh_reads_it(kind, tmp_path):
 @pytest.mark.parametrize("newline", [b"\n", b"\r\n"])
 def test_plain_text_with_two_kinds_of_cell_and_groups_of_every_sort(newline, tmp_path):
     with session({"Mesh.MeshSizeMax": 0.4}):
-        model = gmsh.model
-        model.occ.fragment(*([(2, model.occ.addRectangle(x, 0, 0, 1, 1))] for x in (0, 1)))
-        model.occ.synchronize()
-        model.mesh.setRecombine(2, 1)
+        model = two_squares(recombined=1)
         model.addPhysicalGroup(2, [1, 2], 7)
         model.addPhysicalGroup(2, [2], 3, "Stahl ü")
         model.addPhysicalGroup(1, [-1, 2], 7)

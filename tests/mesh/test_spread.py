@@ -11,7 +11,17 @@ import pytest
 
 import tsm_fenicsx as tsm
 
-from support import ALL_KINDS, WEDGES, box_mesh, case_file, command, error, pulled_block, session
+from support import (
+    ALL_KINDS,
+    WEDGES,
+    box_mesh,
+    case_file,
+    command,
+    error,
+    pulled_block,
+    session,
+    two_squares,
+)
 
 ON_RANKS = Path(__file__).with_name("spread_on_ranks.py")
 SOUND = [*ALL_KINDS, *WEDGES, "shuffled", "two kinds", "two parts", "windows"]
@@ -45,10 +55,7 @@ def own_middles(mesh, entity):
 
 def two_kinds(path, shuffled):
     with session({"Mesh.MeshSizeMax": 0.2}):
-        model = gmsh.model
-        model.occ.fragment(*([(2, model.occ.addRectangle(x, 0, 0, 1, 1))] for x in (0, 1)))
-        model.occ.synchronize()
-        model.mesh.setRecombine(2, 2)
+        model = two_squares(recombined=2)
         for dim, entities in ((2, [1, 2]), (2, [2]), (1, [1, 2, 6]), (0, [1, 6])):
             model.addPhysicalGroup(dim, entities)
         model.mesh.generate(2)

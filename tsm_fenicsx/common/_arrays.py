@@ -83,6 +83,13 @@ def distinct(numbers: Indices) -> Indices:
     return low + np.flatnonzero(is_there)
 
 
+def by_range(numbers: Indices, limits: Indices) -> list[Indices]:
+    """For each rank, the places of the numbers in its range."""
+    rank_of = np.searchsorted(limits, numbers, side="right")
+    order = np.argsort(rank_of, kind="stable")
+    return np.split(order, np.searchsorted(rank_of[order], np.arange(len(limits)) + 1))
+
+
 def components(first: Indices, second: Indices, count: int) -> Indices:
     """Of a graph with these links among `count` vertices: a number from 0 for each vertex."""
     from scipy.sparse import coo_array, csgraph  # a result is read without them

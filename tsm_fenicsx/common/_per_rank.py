@@ -111,6 +111,10 @@ class Team:
         self._raise_any_failure()
         return self.comm.allgather(value)
 
+    def first_of(self, count: int) -> int:
+        """Within a task, and likewise: where this rank's `count` rows start among all ranks'."""
+        return sum(self.from_all(count)[: self.rank])
+
     def exchange[V](self, values: Sequence[V]) -> list[V]:
         """Within a task, and likewise: from a value for each rank to one from each."""
         if self.size == 1:

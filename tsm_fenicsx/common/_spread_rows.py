@@ -56,8 +56,8 @@ class SpreadRows:
     def cut_at(self, starts: Sequence[int]) -> "SpreadRows":
         """The same array, with other runs on the ranks."""
         team = self.runs.team
-        limits = ([np.clip(np.subtract(starts, first), 0, None)] for first in self.starts[:-1])
-        return SpreadRows(team.keep(_passed_on, [(team, self.runs, *each) for each in limits]))
+        limits = (np.subtract(starts, first).clip(min=0) for first in self.starts[:-1])
+        return SpreadRows(team.keep(_passed_on, [(team, self.runs, each) for each in limits]))
 
     def _fetched(self, rows: Sequence[Any]) -> NDArray[Any]:
         """The rows of each rank, and then those of the tail."""

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tsm_fenicsx.common._arrays import Floats, Indices, distinct, places_in
+from tsm_fenicsx.common._arrays import Floats, Indices, by_range, distinct, places_in
 from tsm_fenicsx.common._errors import InputError
 from tsm_fenicsx.common._per_rank import PerRank, Team
 from tsm_fenicsx.common._spread_rows import SpreadRows
@@ -68,13 +68,6 @@ def even_ranges(team: Team, numbers: Indices) -> Indices:
     return np.linspace(ends.min(), ends.max() + 1, team.size + 1)[1:-1].astype(np.int64)
 
 
-def by_range(numbers: Indices, limits: Indices) -> list[Indices]:
-    """For each rank, the places of the numbers in its range."""
-    rank_of = np.searchsorted(limits, numbers, side="right")
-    order = np.argsort(rank_of, kind="stable")
-    return np.split(order, np.searchsorted(rank_of[order], np.arange(len(limits)) + 1))
-
-
 def _built(share: Share, team: Team) -> _Built:
     limits = even_ranges(team, share.node_numbers)
     numbers, points = _sent(team, limits, share.node_numbers, share.points)
@@ -88,7 +81,7 @@ def _built(share: Share, team: Team) -> _Built:
     rows = [places_in(numbers, each) for each in asked]
     _require(all((each >= 0).all() for each in rows))
     used = distinct(np.concatenate(rows))
-    first_node = sum(team.from_all(len(used))[: team.rank])
+    first_node = team.first_of(len(used))
     answers = team.exchange([(first_node + places_in(used, own), points[own]) for own in rows])
     nodes, own_points = map(np.concatenate, zip(*answers, strict=True))
 
@@ -97,7 +90,7 @@ def _built(share: Share, team: Team) -> _Built:
         repeats=True,
         check=partial(_check_among_all, team),
     )
-    cells = sum(team.from_all(len(mesh.cells))[: team.rank]) + np.arange(len(mesh.cells))
+    cells = team.first_of(len(mesh.cells)) + np.arange(len(mesh.cells))
     regions = {
         name: Region(nodes[each.nodes], cells[each.cells], np.add(each.facets, (cells[0], 0)))
         for name, each in mesh.regions.items()

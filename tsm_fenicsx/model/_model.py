@@ -140,13 +140,12 @@ def build_model(case: CaseFile, mesh: MeshView, problems: list[Diagnostic]) -> M
         with noting(problems, f"tool.{index}"):
             moduli = np.array([each.point.modulus_at_rest((0, 0)) for each in materials])
             tools.append(tool_from(case, mesh, entry, moduli[material_of]))
-    shape = Shape(case, mesh.whole()) if scaled_dimensions(case) and not problems else None
-    if shape and (forces := [i for i, load in enumerate(loads) if load.is_force]):
+    whole = mesh.whole() if scaled_dimensions(case) and not problems else None
+    shape = Shape(case, whole) if whole else None
+    if whole and shape and (forces := [i for i, load in enumerate(loads) if load.is_force]):
 
         def amplitudes(change: Floats, thickness: float) -> Floats:
-            own = loads_of(
-                *moved(case, mesh.whole(), change, thickness), densities, material_of, []
-            )
+            own = loads_of(*moved(case, whole, change, thickness), densities, material_of, [])
             return np.vstack([own[index].amplitude for index in forces])
 
         ends = np.cumsum([len(loads[index].amplitude) for index in forces])

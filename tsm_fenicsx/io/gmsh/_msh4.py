@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tsm_fenicsx.common._arrays import Floats, Indices
+from tsm_fenicsx.common._arrays import Floats, Indices, by_range
 from tsm_fenicsx.common._errors import InputError, RunError
 from tsm_fenicsx.common._libraries import explaining_missing_libraries
 from tsm_fenicsx.common._per_rank import Team, waiting_team
@@ -28,7 +28,7 @@ from tsm_fenicsx.io.gmsh._groups import EntityElements, physical_groups
 from tsm_fenicsx.io.gmsh._sections import Sections, parsed, require
 from tsm_fenicsx.mesh._building import build_mesh
 from tsm_fenicsx.mesh._mesh import MeshView
-from tsm_fenicsx.mesh._spread_building import Share, build_spread_mesh, by_range, even_ranges
+from tsm_fenicsx.mesh._spread_building import Share, build_spread_mesh, even_ranges
 
 type _Entity = tuple[int, int]  # its dimension and its number
 
@@ -127,7 +127,7 @@ def _share(team: Team, layout: _Layout, nodes: Floats, elements: Indices) -> Sha
 
 def _own_nodes(team: Team, layout: _Layout, numbers: Floats) -> tuple[Indices, Floats]:
     """Those whose coordinates this rank has read. Another may have read their numbers."""
-    first = sum(team.from_all(len(numbers))[: team.rank])
+    first = team.first_of(len(numbers))
     labels, points = (
         np.concatenate([table.within(numbers, first) for table in tables])
         for tables in zip(*layout.nodes, strict=True)
@@ -140,7 +140,7 @@ def _own_nodes(team: Team, layout: _Layout, numbers: Floats) -> tuple[Indices, F
 
 def _own_elements(team: Team, layout: _Layout, numbers: Indices) -> list[Indices]:
     """Of each table: the cells in this rank's range of numbers, or all faces, lines and points."""
-    first = sum(team.from_all(len(numbers))[: team.rank])
+    first = team.first_of(len(numbers))
     tables = [table.within(numbers, first) for *_, table in layout.elements]
     require(all(rows.min(initial=1) > 0 for rows in tables))
     if team.size == 1:

@@ -1,7 +1,6 @@
 """The sections of a text .msh file of version 4.1. Each rank parses some lines of a long one."""
 
 import re
-from collections.abc import Iterator
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -88,15 +87,12 @@ def _lines(path: Path, stamp: tuple[int, int], start: int, end: int) -> tuple[in
 def _marks(*share: Any) -> list[tuple[int, bytes]]:
     """Each line with a $, which must be its first sign, and its place in the file."""
     first, text = _lines(*share)
-
-    def found() -> Iterator[tuple[int, bytes]]:
-        end = 0
-        while (start := text.find(b"$", end)) >= 0:
-            require(not start or text[start - 1] == ord("\n"))
-            end = text.find(b"\n", start) + 1 or len(text)
-            yield first + start, text[start:end]
-
-    return list(found())
+    marks, end = [], 0
+    while (start := text.find(b"$", end)) >= 0:
+        require(not start or text[start - 1] == ord("\n"))
+        end = text.find(b"\n", start) + 1 or len(text)
+        marks.append((first + start, text[start:end]))
+    return marks
 
 
 def _numbers(path: Path, stamp: tuple[int, int], start: int, end: int, dtype: type) -> NDArray[Any]:

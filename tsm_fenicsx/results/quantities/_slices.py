@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from tsm_fenicsx.common._arrays import Floats, Indices
+from tsm_fenicsx.common._arrays import Floats, Indices, by_range
 from tsm_fenicsx.common._per_rank import PerRank, Team
 from tsm_fenicsx.results.quantities._observation import (
     FIELD,
@@ -67,9 +67,7 @@ def rows_of(slices: PerRank[FrameSlice], name: str, places: Indices) -> Floats:
     starts = (
         partition.node_slices if name in (*ON_NODES, REACTIONS) else partition.cell_slices
     ).starts
-    rank_of = np.searchsorted(starts, flat, side="right") - 1
-    order = np.argsort(rank_of, kind="stable")
-    limits = np.searchsorted(rank_of[order], np.arange(1, slices.team.size))
-    asked = np.split((flat - starts[rank_of])[order], limits)
-    found = np.hstack(slices.each_with(FrameSlice.rows, [(name, own) for own in asked]))
-    return found[:, np.argsort(order).reshape(places.shape)]
+    by_rank = by_range(flat, starts[1:-1])
+    asked = [(name, flat[own] - first) for own, first in zip(by_rank, starts, strict=False)]
+    found = np.hstack(slices.each_with(FrameSlice.rows, asked))
+    return found[:, np.argsort(np.concatenate(by_rank)).reshape(places.shape)]
