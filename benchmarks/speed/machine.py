@@ -9,9 +9,10 @@ import tsm_fenicsx as tsm
 from benchmarks.speed.running import PLATE
 from tsm_fenicsx.analysis._setup import Setup
 from tsm_fenicsx.assembly.compiled._compiler import Compiler, ffi
-from tsm_fenicsx.assembly.compiled._memory import aligned, pointer
+from tsm_fenicsx.assembly.compiled._memory import pointer
 from tsm_fenicsx.assembly.compiled._source import c_file
 from tsm_fenicsx.assembly.compiled._tables import table_of
+from tsm_fenicsx.common._arrays import aligned
 
 ffi.cdef("double arithmetic(int64_t, double); void stream(double *, double *, double *, int64_t);")
 _CHAINS = 12

@@ -1,10 +1,9 @@
 """Values on the nodes of one rank."""
 
-import dolfinx.la.petsc
 import numpy as np
 from petsc4py import PETSc
 
-from tsm_fenicsx.common._arrays import Floats
+from tsm_fenicsx.common._arrays import Floats, aligned
 from tsm_fenicsx.common._rows import spans
 from tsm_fenicsx.mesh._partition import Partition
 
@@ -16,9 +15,15 @@ class NodalVector:
     """A ghosted PETSc vector, seen as (node, slot, component). One update serves all slots."""
 
     def __init__(self, partition: Partition, slots: int, components: int) -> None:
-        self._storage = dolfinx.la.vector(partition.index_map, slots * components)
-        self._petsc = dolfinx.la.petsc.create_vector_wrap(self._storage)
-        self.local: Floats = self._storage.array.reshape(-1, slots, components)
+        nodes, width = partition.index_map, slots * components
+        self.local: Floats = aligned((nodes.size_local + nodes.num_ghosts, slots, components))
+        self._petsc = PETSc.Vec().createGhostWithArray(
+            nodes.ghosts.astype(PETSc.IntType),
+            self.local,
+            size=(width * nodes.size_local, width * nodes.size_global),
+            bsize=width,
+            comm=partition.comm,
+        )
         self.owned = self.local[: partition.owned]
         self._ghosts = self.local[partition.owned :]
 

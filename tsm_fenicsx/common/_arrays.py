@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,11 +12,20 @@ type Indices = NDArray[np.int64]
 
 AXES = "xyz"
 _TIE = 1e-9
+_CACHE_LINE = 64
 
 # A symmetric tensor is stored as six numbers, in ParaView's order.
 SYMMETRIC = ((0, 0), (1, 1), (2, 2), (0, 1), (1, 2), (0, 2))
 IN_FULL = [[SYMMETRIC.index((min(i, j), max(i, j))) for j in range(3)] for i in range(3)]
 SYMMETRIC_NAMES = tuple(AXES[i] + AXES[j] for i, j in SYMMETRIC)
+
+
+def aligned(shape: tuple[int, ...], dtype: Any = np.float64) -> NDArray[Any]:
+    """Zeros that start on a cache line, so that no SIMD vector straddles two."""
+    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    memory = np.zeros(size + _CACHE_LINE, dtype=np.uint8)
+    start = -memory.ctypes.data % _CACHE_LINE
+    return memory[start : start + size].view(dtype).reshape(shape)
 
 
 def symmetric_components(dim: int) -> list[int]:

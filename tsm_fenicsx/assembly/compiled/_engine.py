@@ -8,9 +8,9 @@ import numpy as np
 
 from tsm_fenicsx.assembly._engine import BlockAssembler, Engine
 from tsm_fenicsx.assembly.compiled._compiler import Compiler
-from tsm_fenicsx.assembly.compiled._memory import Struct, aligned, in_batches, pointer
+from tsm_fenicsx.assembly.compiled._memory import Struct, in_batches, pointer
 from tsm_fenicsx.assembly.compiled._source import forces_source, nodes_source
-from tsm_fenicsx.common._arrays import Floats, Indices
+from tsm_fenicsx.common._arrays import Floats, Indices, aligned
 from tsm_fenicsx.common._parallel import collective, on_root
 from tsm_fenicsx.elements._element import Element, size_of
 from tsm_fenicsx.mesh._partition import Partition

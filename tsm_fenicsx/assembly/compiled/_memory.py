@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tsm_fenicsx.assembly.compiled._compiler import ffi
+from tsm_fenicsx.common._arrays import aligned
 
-_CACHE_LINE = 64
 _C_TYPES = {np.dtype(float): "double[]", np.dtype("i4"): "int32_t[]", np.dtype("i8"): "int64_t[]"}
 
 
@@ -25,14 +25,6 @@ class Struct:
 def pointer(array: NDArray[Any]) -> Any:
     """cffi refuses an array that is not contiguous, and a pointer of the wrong type."""
     return ffi.from_buffer(_C_TYPES[array.dtype], array)
-
-
-def aligned(shape: tuple[int, ...], dtype: Any = np.float64) -> NDArray[Any]:
-    """Zeros that start on a cache line, so that no SIMD vector straddles two."""
-    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
-    memory = np.zeros(size + _CACHE_LINE, dtype=np.uint8)
-    start = -memory.ctypes.data % _CACHE_LINE
-    return memory[start : start + size].view(dtype).reshape(shape)
 
 
 def in_batches(by_cell: NDArray[Any], lanes: int) -> NDArray[Any]:

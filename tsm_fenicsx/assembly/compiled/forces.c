@@ -11,14 +11,14 @@ COPIED void move(const int way, const Block *block, int64_t batch, int64_t slot,
 
 COPIED void sweep(Block *block, const int tasks, const double *u, double *out, double dt) {
   Shared shared[1];
-  vec local[(1 + ORDER) * DIM][NODES];
+  ALIGNED vec local[(1 + ORDER) * DIM][NODES];
   const int higher = ORDER > 0 && block->higher;
   for (int64_t batch = 0; batch < block->batches; batch++) {
     int64_t slot = 1; /* the first of a direction */
     do {
       move(GATHER, block, batch, slot, u, local);
       if (slot == 1)
-        respond(block, batch, 0, 0, tasks, local, out, block->frozen ? 0.0 : dt, shared);
+        respond(block, batch, 0, 0, tasks | FETCH, local, out, block->frozen ? 0.0 : dt, shared);
       if (higher) respond(block, batch, slot, 1, tasks, local + DIM, out, dt, shared);
       if (tasks & FORCES) move(SCATTER, block, batch, slot, out, local);
     } while (higher && (slot += ORDER) < block->slots);

@@ -22,6 +22,7 @@ struct Block {
 /* Displacements or forces. The factors of the loads are [load][slot]. */
 typedef struct {
   int64_t count;
+  int64_t nonzero;     /* how many of the values are. They come first */
   const int64_t *at;   /* [count]: index in u of slot 0 */
   const int64_t *load; /* [count]: whose factor multiplies the value */
   const double *value; /* [count] */

@@ -20,8 +20,8 @@ static void divide_by_mass_ratio(const Nodes *m) {
 
    `energy_terms` gains, for each load, the force on its displacements or minus the displacement
    along its forces; then v.M v and v.force. Returns whether all is finite. */
-int move_nodes(const Nodes *m, const double *factors, double *energy_terms, double dt,
-               double decay, double impulse) {
+static int move(const Nodes *m, int64_t imposed, const double *factors, double *energy_terms,
+                double dt, double decay, double impulse) {
   const Prescribed *external = m->external, *dirichlet = m->dirichlet;
   double *restrict u = m->u, *restrict v = m->v, *force = m->force;
   for (int64_t p = 0; p < external->count; p++) {
@@ -30,9 +30,8 @@ int move_nodes(const Nodes *m, const double *factors, double *energy_terms, doub
           external->value[p] * factors[external->load[p] * m->slots + slot];
     energy_terms[external->load[p]] -= external->value[p] * u[external->at[p]];
   }
-  for (int64_t d = 0; d < dirichlet->count; d++)
-    if (dirichlet->value[d] != 0.0)
-      energy_terms[dirichlet->load[d]] += dirichlet->value[d] * force[dirichlet->at[d]];
+  for (int64_t d = 0; d < dirichlet->nonzero; d++)
+    energy_terms[dirichlet->load[d]] += dirichlet->value[d] * force[dirichlet->at[d]];
   if (m->mass_ratio) divide_by_mass_ratio(m);
 
   const double *restrict inverse_mass = m->inverse_mass, *restrict counted_mass = m->counted_mass;
@@ -52,11 +51,16 @@ int move_nodes(const Nodes *m, const double *factors, double *energy_terms, doub
   energy_terms[m->loads] = inertia;
   energy_terms[m->loads + 1] = power;
 
-  for (int64_t d = 0; d < dirichlet->count; d++)
+  for (int64_t d = 0; d < imposed; d++)
     for (int64_t slot = 0; slot < m->slots; slot++)
       u[dirichlet->at[d] + slot * m->dim] =
           dirichlet->value[d] * factors[dirichlet->load[d] * m->slots + slot];
   return inertia < 1e300;
+}
+
+int move_nodes(const Nodes *m, const double *factors, double *energy_terms, double dt,
+               double decay, double impulse) {
+  return move(m, m->dirichlet->count, factors, energy_terms, dt, decay, impulse);
 }
 
 /* Stops after a step in which something is not finite. Returns the number of sound steps. */
@@ -66,7 +70,9 @@ int64_t march(const Nodes *m, Block **blocks, int64_t block_count, int64_t steps
     for (int64_t b = 0; b < block_count; b++)
       blocks[b]->internal_force(blocks[b], m->u, m->force, dt);
     double *energy_terms = history + step * (m->loads + 2);
-    if (!move_nodes(m, factors + step * m->loads * m->slots, energy_terms, dt, decay, impulse))
+    /* A prescribed unknown has no velocity, so once it is at zero it stays there. */
+    const int64_t imposed = step ? m->dirichlet->nonzero : m->dirichlet->count;
+    if (!move(m, imposed, factors + step * m->loads * m->slots, energy_terms, dt, decay, impulse))
       return step;
   }
   return steps;

@@ -24,15 +24,16 @@ COPIED void transfer(const int way, const Block *block, int64_t batch, const dou
 
 /* Term 0, or the higher terms of one direction. */
 typedef struct {
-  const vec *geometry, *parameters, *state;
+  const vec *geometry, *state;
   const double *scalars;
+  ALIGNED vec parameters[MOST_TERMS][SOME(PARAMETERS)];
   vec rows[MOST_TERMS][DIM][ROWS], flux[MOST_TERMS][DIM][POINTS][POINT_ROWS];
   vec variables[MOST_TERMS][SOME(VARIABLES)], conjugates[MOST_TERMS][SOME(VARIABLES)];
 } Terms;
 
 /* What term 0 leaves for the higher terms. */
 typedef struct {
-  vec element[POINTS][SOME(ELEMENT_SHARED)];
+  ALIGNED vec element[POINTS][SOME(ELEMENT_SHARED)];
   vec averaging[POINTS][SOME(AVERAGING_SHARED)], spreading[POINTS][SOME(SPREADING_SHARED)];
   vec factor[SOME(MODES)][SOME(MODES)];
 } Shared;
@@ -50,7 +51,7 @@ COPIED void inputs_at(const Terms *t, int q, const int terms, const int adds, ve
       in[k][IN_CONJUGATES + v] = t->conjugates[k][v];
     }
     UNROLLED(c, STATES) in[k][IN_STATE + c] = t->state[(k * POINTS + q) * STATES + c];
-    UNROLLED(p, PARAMETERS) in[k][IN_PARAMETERS + p] = t->parameters[k * PARAMETERS + p];
+    UNROLLED(p, PARAMETERS) in[k][IN_PARAMETERS + p] = t->parameters[k][p];
   }
 }
 

@@ -2,19 +2,19 @@
    reads no state or parameters of its own. Nodal arrays are [node][axis]. */
 
 COPIED void linearise(Block *block, int64_t batch, const double *u, Shared *shared) {
-  vec local[DIM][NODES];
+  ALIGNED vec local[DIM][NODES];
   transfer(GATHER, block, batch, u, DIM, 1, local);
   respond(block, batch, 0, 0, 0, local, 0, 0.0, shared);
 }
 
 static void force_of_change(Block *block, int64_t batch, vec local[DIM][NODES], Shared *shared) {
-  respond(block, batch, 0, 1, FORCES, local, 0, 0.0, shared);
+  respond(block, batch, 0, 1, FORCES | FETCH, local, 0, 0.0, shared);
 }
 
 /* force += K(u) change, without a matrix. */
 void add_stiffness_times(Block *block, const double *u, const double *change, double *force) {
   Shared shared[1];
-  vec local[DIM][NODES];
+  ALIGNED vec local[DIM][NODES];
   for (int64_t batch = 0; batch < block->batches; batch++) {
     linearise(block, batch, u, shared);
     transfer(GATHER, block, batch, change, DIM, 1, local);
@@ -44,7 +44,7 @@ static void cell_matrices(Block *block, int64_t batch, const double *u, vec matr
 
 /* `free` is [node][axis]: 1, or 0 where the row and column stay zero. */
 void add_stiffness(Block *block, const double *u, const double *free, const Rows *rows) {
-  vec matrix[SIZE][SIZE], kept[SIZE];
+  ALIGNED vec matrix[SIZE][SIZE], kept[SIZE];
   for (int64_t batch = 0; batch < block->batches; batch++) {
     const int32_t *nodes = block->nodes + batch * NODES * LANES;
     cell_matrices(block, batch, u, matrix);
@@ -102,7 +102,7 @@ static void add_coarse_cell(const Projection *p, int64_t cell, const int32_t *no
 }
 
 void add_coarse_stiffness(Block *block, const double *u, const Projection *p, const Rows *rows) {
-  vec matrix[SIZE][SIZE], diagonal[SIZE];
+  ALIGNED vec matrix[SIZE][SIZE], diagonal[SIZE];
   double one[SIZE][SIZE];
   for (int64_t batch = 0; batch < block->batches; batch++) {
     cell_matrices(block, batch, u, matrix);

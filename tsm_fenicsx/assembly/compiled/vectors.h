@@ -6,6 +6,7 @@
 typedef double vec __attribute__((vector_size(8 * LANES), aligned(8)));
 typedef uint64_t bits __attribute__((vector_size(8 * LANES), aligned(8)));
 
+#define ALIGNED _Alignas(8 * LANES) /* for the stack, where a vec could straddle two cache lines */
 #define SOME(count) ((count) > 0 ? (count) : 1) /* C has no empty arrays */
 #define INLINE static inline __attribute__((always_inline))
 /* A long function, of which each caller gets a copy for its own constants. -fno-inline builds

@@ -11,7 +11,7 @@ from tsm_fenicsx.assembly._nodal_vector import NodalVector, owned_points
 from tsm_fenicsx.assembly.compiled._compiler import ffi
 from tsm_fenicsx.assembly.compiled._engine import CompiledEngine
 from tsm_fenicsx.assembly.compiled._memory import Struct, pointer
-from tsm_fenicsx.common._arrays import Floats
+from tsm_fenicsx.common._arrays import Floats, aligned
 from tsm_fenicsx.mesh._partition import Partition
 from tsm_fenicsx.solvers.explicit._constraint_forces import ConstraintForces
 
@@ -52,7 +52,9 @@ class CentralDifferences:
         self._gained_mass = [_gained_mass(block, engine) for block in engine.blocks]
         self._lumped = NodalVector(engine.partition, engine.model.directions.slots, 1)
         self.mass = self._lumped.owned[:, :, 0]  # (node, slot)
-        self.v, self.inverse_mass, self.counted_mass = np.zeros((3, *engine.u.owned.shape))
+        self.v, self.inverse_mass, self.counted_mass = (
+            aligned(engine.u.owned.shape) for _ in range(3)
+        )
         self.restart()
 
     def restart(self) -> None:
@@ -223,11 +225,13 @@ class CompiledCentralDifferences(CentralDifferences):
             Struct(
                 "Prescribed",
                 count=len(each.nodes),
-                at=each.nodes * slots * dim + each.axes,
-                load=each.loads,
-                value=each.values,
+                nonzero=np.count_nonzero(each.values),
+                at=(each.nodes * slots * dim + each.axes)[order],
+                load=each.loads[order],
+                value=each.values[order],
             )
             for each in (self.boundary.dirichlet, self.boundary.external)
+            for order in [np.argsort(each.values == 0, kind="stable")]
         )
         self._struct = Struct(
             "Nodes",
