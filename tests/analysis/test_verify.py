@@ -109,6 +109,30 @@ def test_reactions_that_are_all_rounding_do_not_count(block, tmp_path):
     assert verified(tmp_path)[0]["verdict"] == "good"
 
 
+def test_hourglass_energy_and_a_held_point_do_not_count(tmp_path):
+    """A uniform stress leaves both as rounding. u goes with 1 / E, whose mean is off by cov²."""
+    tables = {
+        "mesh": {"file": box_mesh(tmp_path / "a.msh", jitter=0.1), "element": "reduced"},
+        "material": [{"law": "elastic", "young": 2e11, "poisson": 0.3}],
+        "random": [{"name": "stiffness", "scales": "young", "std": 0.01}],
+        "displacement": [{"on": "bottom", "y": 0}, {"on": "left", "x": 0}, {"on": "back", "z": 0}],
+        "traction": [{"on": "top", "y": 1e7}],
+        "solver": {"kind": "quasi_static", "end_time": 1},
+        "output": {
+            "frames": 1,
+            "reactions": ["bottom"],
+            "point": [{"name": "held", "at": [0, 0, 0]}],
+        },
+    }
+    solve(tables, tmp_path / "out")
+    findings, rows = verified(tmp_path / "out")
+
+    assert findings["verdict"] == "good"
+    assert rows["u"]["mean"]["error"] == pytest.approx(1e-4, rel=0.01)
+    counted = {name for name, row in rows.items() if not row["minor"]}
+    assert counted == {"bottom.Fy", "held.syy", "u", "stress"}
+
+
 def test_a_released_result_is_verified_until_its_inputs_change(tmp_path):
     folder = shutil.copytree(DATA / "format_1", tmp_path / "old")
     assert verified(folder)[0]["verdict"] == "good"

@@ -9,3 +9,4 @@ QUANTITIES = {
     r"s[xyz]{2}|stress|nodal_stress\w*": ("stress", "Pa"),
     "mises|nodal_mises": ("von Mises stress", "Pa"),
 }
+BOOKKEEPING = ("creep_time", "band_width")  # states of a law that tell a reader nothing

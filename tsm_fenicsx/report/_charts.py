@@ -14,9 +14,9 @@ from matplotlib.figure import Figure
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 
+from tsm_fenicsx.case._result_quantities import BOOKKEEPING
 from tsm_fenicsx.common._arrays import Floats, Indices
 from tsm_fenicsx.io._tables import read_columns
-from tsm_fenicsx.report._fields import BOOKKEEPING
 from tsm_fenicsx.report._key_results import KeyResult, distinct
 from tsm_fenicsx.report._load_curves import LoadCurve
 from tsm_fenicsx.report._quantities import (

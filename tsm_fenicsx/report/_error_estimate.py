@@ -7,7 +7,6 @@ from typing import Any
 from tsm_fenicsx.analysis.compare._discrepancy import STATISTICS, against_the_whole
 from tsm_fenicsx.common._text import counted, percent
 from tsm_fenicsx.io._tables import read_columns
-from tsm_fenicsx.report._fields import BOOKKEEPING
 from tsm_fenicsx.report._quantities import explained, scatters
 from tsm_fenicsx.results._reader import StoredResult
 from tsm_fenicsx.results.storage import _layout as layout
@@ -71,7 +70,6 @@ def _verified(findings: dict[str, Any]) -> ErrorEstimate:
             percent(row["std"]["error"]),
         )
         for row in rows
-        if row["name"].rpartition(".")[2] not in BOOKKEEPING
     ]
     return ErrorEstimate(verdict, [findings["advice"], *findings["notes"], basis], grade, errors)
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from tsm_fenicsx.case._result_quantities import BOOKKEEPING
 from tsm_fenicsx.common._arrays import Floats, von_mises
 from tsm_fenicsx.results._reader import StoredResult
 from tsm_fenicsx.results.statistics._mises import mises_moments
@@ -16,7 +17,6 @@ _MOST_FRAMES = 51
 _MOST_CELLS_READ = 5_000_000  # over all frames
 _TERMS_AS_DEAR_AS_A_FRAME = 4
 _MEAN_OR_PROBABILITY = re.compile(r"(\w+)\.mean(\.norm)?|P\(.+\)")
-BOOKKEEPING = ("creep_time", "band_width")  # states of a law that tell a reader nothing
 _SEEN, _WANTED = 0.04, 0.1  # a displacement over the body's size
 
 

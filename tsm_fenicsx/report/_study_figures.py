@@ -43,6 +43,7 @@ def draw_errors(
     # The reactions first, and each field by its worst place.
     history.sort(key=lambda row: row["minor"] or ".F" not in row["name"])
     shown = fields[:_MOST_CURVES] + history[:_MOST_CURVES]
+    shown = [row for row in shown if not row["minor"]] or shown
     errors = estimate.history | estimate.over_time
     for axes, statistic in zip(parts[0].subplots(1, 2), STATISTICS, strict=True):
         curves = [
@@ -109,7 +110,7 @@ def _maps(comparison: Comparison) -> Figure | None:
     """The field whose standard deviation differs most, when it does so."""
     if not (rows := [row for row in comparison.rows if row["in"] == FIELD]):
         return None
-    row = max(rows, key=lambda row: row["std"]["error"])
+    row = max(rows, key=lambda row: (not row["minor"], row["std"]["error"]))
     frames = [side.result.frame_at(row["std"]["time"] or None) for side in comparison.sides]
     grids = [side.result.grid(f) for side, f in zip(comparison.sides, frames, strict=True)]
     figure = Figure(figsize=(11, 9), layout="constrained")

@@ -52,7 +52,7 @@ def _table(rows: list[dict[str, Any]]) -> list[str]:
     if noisy:
         legend += " In brackets is Monte Carlo's largest standard error, on the same scale."
     if len(shown) < len(rows):
-        legend += " Quantities that are next to zero are listed by --json only."
+        legend += " Diagnostics, and quantities that are next to zero, are listed by --json only."
     lines = ["  " + "".join(map(str.ljust, row, widths)).rstrip() for row in cells]
     return [*lines, "", *_wrapped([legend])]
 

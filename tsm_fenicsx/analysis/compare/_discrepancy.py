@@ -4,20 +4,25 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 import numpy as np
 
+from tsm_fenicsx.case._result_quantities import BOOKKEEPING
 from tsm_fenicsx.common._arrays import Floats
+from tsm_fenicsx.elements._element import HOURGLASS_ENERGY
 from tsm_fenicsx.results.quantities._observation import FIELD, HISTORY, LINE
 
 STATISTICS = ("mean", "std")
+DIAGNOSTICS = (HOURGLASS_ENERGY, *BOOKKEEPING)  # fields that are no results
 
 # What should be zero holds rounding, and its relative error means nothing. So the scale is at
 # least this part of the largest quantity of its kind, and for a std that part of the mean's scale.
 _OF_ITS_KIND = 0.01
 _OF_THE_MEAN = 1e-4
 _OF_THE_STRESS = 1e-4  # on the body's cross-section
+_OF_THE_FIELD = 1e-4
 _COMPONENT = re.compile(r"(?<=^[FuMr])[xyz]$|(?<=^s)[xyz]{2}$|_[xyz]{2}$")
 
 
@@ -97,6 +102,10 @@ def error_rows(discrepancies: Iterable[Discrepancy], points: Floats) -> list[dic
     section = np.prod([side for side in np.sort(np.ptp(points, axis=0))[:2] if side])
     forces = (HISTORY, "F"), "mean"
     largest[forces] = max(largest[forces], float(_OF_THE_STRESS * stress * section))
+    # So is the displacement of a point that is held, and the stress of one that carries nothing.
+    for part, (own, field) in product((HISTORY, LINE), (("u", "u"), ("s", "stress"))):
+        local, whole = ((part, own), "mean"), ((FIELD, field), "mean")
+        largest[local] = max(largest[local], _OF_THE_FIELD * largest[whole])
     for turning in ("r", "M"):
         straight, factor = as_translation(turning + "z", points)
         pair = ((HISTORY, turning), "mean"), ((HISTORY, straight), "mean")
@@ -109,6 +118,7 @@ def error_rows(discrepancies: Iterable[Discrepancy], points: Floats) -> list[dic
         floors = {key: _OF_ITS_KIND * largest[each.kind, key] for key in STATISTICS}
         floors["std"] = max(floors["std"], _OF_THE_MEAN * max(each.size["mean"], floors["mean"]))
         minor = all(each.size[key] <= floors[key] for key in STATISTICS)
+        minor |= each.kind[1] in DIAGNOSTICS
         row: dict[str, Any] = {"name": each.name, "in": each.part, "minor": minor}
         for statistic, difference in each.difference.items():
             scale = max(each.size[statistic], floors[statistic]) or difference.value or 1.0

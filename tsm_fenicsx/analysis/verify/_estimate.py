@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from tsm_fenicsx.analysis.compare._discrepancy import (
+    DIAGNOSTICS,
     Discrepancy,
     as_translation,
     by_place,
@@ -45,9 +46,10 @@ class Estimate:
         self.times.append(observation.time)
         for key, terms in observation.values.items():
             moments = solved[key]
-            sizes = np.abs([moments.first - terms[0], terms[0]]).max(axis=(1, 2))
-            name, factor = as_translation(key.field, self._stored.points)
-            self._at_zero[name] = np.maximum(self._at_zero[name], factor * sizes)
+            if key.field not in DIAGNOSTICS:
+                sizes = np.abs([moments.first - terms[0], terms[0]]).max(axis=(1, 2))
+                name, factor = as_translation(key.field, self._stored.points)
+                self._at_zero[name] = np.maximum(self._at_zero[name], factor * sizes)
             for statistic, reported, better in self._improved(terms, moments):
                 self._record(observation.time, key, statistic, reported, better)
 
@@ -56,7 +58,8 @@ class Estimate:
         """Between term 0 and the new solution at ξ = 0, which should be the same."""
         # The reactions count only for want of better, since they may be all rounding.
         fields = [both for name, both in self._at_zero.items() if name != "F"]
-        return max(off / size if size else 0.0 for off, size in fields or self._at_zero.values())
+        compared = fields or self._at_zero.values()
+        return max((off / size for off, size in compared if size), default=0.0)
 
     def rows(self) -> list[dict[str, Any]]:
         return error_rows(self._discrepancies.values(), self._stored.points)

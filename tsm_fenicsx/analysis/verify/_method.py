@@ -14,6 +14,7 @@ from tsm_fenicsx.analysis._input_point import described, impossibility
 from tsm_fenicsx.analysis._job import writing_to
 from tsm_fenicsx.analysis._progress import Reporter
 from tsm_fenicsx.analysis._setup import Setup
+from tsm_fenicsx.analysis.compare._discrepancy import DIAGNOSTICS
 from tsm_fenicsx.analysis.compare._stored import StoredStatistics
 from tsm_fenicsx.analysis.sampling._collector import Collector
 from tsm_fenicsx.analysis.sampling._moments import Quadrature
@@ -182,6 +183,8 @@ class _Verification:
         products: dict[str, Floats] = {}
         for frame in set(frames.round().astype(int)):
             for key, terms in self._replay.observation(frame).values.items():
+                if key.field in DIAGNOSTICS:
+                    continue
                 change = derivatives @ terms.reshape(len(terms), -1)
                 products[key.field] = products.get(key.field, 0.0) + change @ change.T
         return sum((p / np.trace(p) for p in products.values() if p.any()), 0 * steps)
