@@ -266,3 +266,29 @@ def test_sampled_results_have_distributions_too(uq, tolerance, layer, tmp_path):
     tsm.run(tsm.Case(**layer), tmp_path / "out", overwrite=True)
     with pytest.raises(tsm.InputError, match="Open it again"):
         result.history["p.1.mises"].quantile(0.5)
+
+
+@pytest.mark.parametrize("balanced", [False, True])
+def test_rounding_has_no_sobol_indices(balanced, tmp_path):
+    """Under a given pull the reaction is fixed, and u goes with 1 / E whatever Poisson's ratio."""
+    tables = {
+        "mesh": {"file": box_mesh(tmp_path / "a.msh", jitter=0.1)},
+        "material": [{"law": "elastic", "young": 2e11, "poisson": 0.3}],
+        "random": [{"name": name, "scales": name, "std": 0.05} for name in ("young", "poisson")],
+        "displacement": [{"on": "bottom", "y": 0}, {"on": "left", "x": 0}, {"on": "back", "z": 0}],
+        "traction": [{"on": "top", "y": 1e7}] + [{"on": "bottom", "y": -1e7}] * balanced,
+        "solver": {"kind": "quasi_static", "end_time": 1},
+        "output": {
+            "frames": 1,
+            "reactions": ["bottom", "left"],
+            "point": [{"name": "held", "at": [0, 0, 0]}],
+        },
+    }
+    result = solve(tables, tmp_path / "out")
+    headline = result.summary["headline"]
+
+    assert headline["largest_displacement"]["sobol"] == pytest.approx({"young": 1, "poisson": 0})
+    for figure in headline["point_displacements"] + ([] if balanced else headline["peak_forces"]):
+        assert figure["sobol"] == {"young": 0, "poisson": 0}
+    assert str(result).count("Sobol indices") == 1
+    assert str(result).count("Peak force") == (not balanced)

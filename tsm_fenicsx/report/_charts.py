@@ -16,13 +16,12 @@ from matplotlib.path import Path
 
 from tsm_fenicsx.case._result_quantities import BOOKKEEPING
 from tsm_fenicsx.common._arrays import Floats, Indices
+from tsm_fenicsx.common._rounding import FLOOR, ROUNDING
 from tsm_fenicsx.io._tables import read_columns
+from tsm_fenicsx.report._floors import floors, loaded_supports
 from tsm_fenicsx.report._key_results import KeyResult, distinct
 from tsm_fenicsx.report._load_curves import LoadCurve
 from tsm_fenicsx.report._quantities import (
-    FLOOR,
-    ROUNDING,
-    floors,
     in_words,
     moment,
     si_unit_of,
@@ -90,7 +89,7 @@ def histograms(key_results: list[KeyResult]) -> list[Chart]:
 def histories(result: StoredResult) -> tuple[list[Chart], int]:
     """Each support's largest force, and each point's chief quantities. Also, how many are left."""
     means = {name: series.mean for name, series in result.history.items()}
-    forces = [peak["name"] for peak in result.summary["headline"]["peak_forces"] if peak["mean"]]
+    forces = [peak["name"] for peak in loaded_supports(result)]
     names = forces + [name for name in _chief(result, means) if not re.search(r"\.F[xyz]$", name)]
     charts = []
     for name in names[:_MOST_CHARTS]:

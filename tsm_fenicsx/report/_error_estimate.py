@@ -5,9 +5,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from tsm_fenicsx.analysis.compare._discrepancy import STATISTICS, against_the_whole
+from tsm_fenicsx.common._rounding import scatters
 from tsm_fenicsx.common._text import counted, percent
 from tsm_fenicsx.io._tables import read_columns
-from tsm_fenicsx.report._quantities import explained, scatters
+from tsm_fenicsx.report._quantities import explained
 from tsm_fenicsx.results._reader import StoredResult
 from tsm_fenicsx.results.storage import _layout as layout
 from tsm_fenicsx.uq.surrogates._polynomial import TaylorBasis

@@ -10,8 +10,10 @@ import numpy as np
 
 from tsm_fenicsx.common._arrays import AXES, Floats, von_mises
 from tsm_fenicsx.common._errors import InputError
+from tsm_fenicsx.common._rounding import scatters, size_of_figure
 from tsm_fenicsx.io._files import read_arrays
-from tsm_fenicsx.report._quantities import Unit, moving_points, scatters, unit_of
+from tsm_fenicsx.report._floors import loaded_supports, moving_points, reaction_floor
+from tsm_fenicsx.report._quantities import Unit, unit_of
 from tsm_fenicsx.report._stored_case import StoredCase, components, names_in
 from tsm_fenicsx.results._reader import StoredResult
 from tsm_fenicsx.results.statistics._mises import linearised_mises
@@ -48,7 +50,7 @@ class KeyResult:
 
     @property
     def unit(self) -> Unit:
-        return unit_of(self.result, self.name, max(abs(self.figure["mean"]), self.figure["std"]))
+        return unit_of(self.result, self.name, size_of_figure(self.figure))
 
     @property
     def scatters(self) -> bool:
@@ -81,7 +83,8 @@ class KeyResult:
         if not self.scatters:
             return {}
         if "sobol" in self.figure or self.members is None:
-            return self.figure.get("sobol", {})
+            stored = self.figure.get("sobol", {})
+            return stored if any(stored.values()) else {}
         with contextlib.suppress(InputError):
             shares = self.result.ensemble.sobol_indices(self.members)
             return {name: float(share) for name, share in shares.items()}
@@ -127,8 +130,7 @@ def stored_arrays(result: StoredResult, name: str = layout.TERMS_KEY_RESULTS) ->
 
 
 def _peak_forces(result: StoredResult, case: StoredCase) -> Iterator[KeyResult]:
-    """The largest first, and of equals one that moves. Balanced loads leave only rounding."""
-    headline = result.summary["headline"]
+    """The largest first, and of equals one that moves."""
     moving = {
         name
         for kind, entry in case.loads
@@ -139,9 +141,8 @@ def _peak_forces(result: StoredResult, case: StoredCase) -> Iterator[KeyResult]:
     def size(peak: dict[str, Any]) -> float:
         return abs(peak["mean"]) * (1 + 1e-3 * (peak["name"].rpartition(".")[0] in moving))
 
-    for peak in sorted(headline["peak_forces"], key=size, reverse=True):
-        if max(abs(peak["mean"]), peak["std"]) > _rounding(result, case, 2):
-            yield _peak(result, FORCE, peak)
+    for peak in sorted(loaded_supports(result), key=size, reverse=True):
+        yield _peak(result, FORCE, peak)
 
 
 def _peak_moments(result: StoredResult, case: StoredCase) -> Iterator[KeyResult]:
@@ -155,7 +156,7 @@ def _peak_moments(result: StoredResult, case: StoredCase) -> Iterator[KeyResult]
             frame = np.abs(series.mean).argmax()
             values = {"time": result.times, "mean": series.mean, "std": series.std}
             peak: dict[str, Any] = {key: float(each[frame]) for key, each in values.items()}
-            if max(abs(peak["mean"]), peak["std"]) > _rounding(result, case, 3):
+            if size_of_figure(peak) > reaction_floor(result, 3):
                 yield _peak(result, MOMENT, {"name": name} | peak)
 
 
@@ -163,12 +164,6 @@ def _peak(result: StoredResult, title: str, peak: dict[str, Any]) -> KeyResult:
     values = result.history[peak["name"]]._values
     own_peaks = peaks_of(result.ensemble, peak["mean"], SOME_DRAWS), values
     return KeyResult(title, peak, result, values[:, result.frame_at(peak["time"])], own_peaks)
-
-
-def _rounding(result: StoredResult, case: StoredCase, power: int) -> float:
-    """Of a stress times a length to this power."""
-    stress = (result.summary["headline"].get("largest_mises") or {}).get("mean", 0.0)
-    return float(1e-11 * stress * np.ptp(case.mesh["points"], axis=0).max() ** power)
 
 
 def _add_terms_of_mises(key_result: KeyResult) -> None:

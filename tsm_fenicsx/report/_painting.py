@@ -9,7 +9,7 @@ from mpl_toolkits.axes_grid1 import make_axes_locatable
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
 from tsm_fenicsx.common._arrays import AXES, Floats
-from tsm_fenicsx.report._quantities import ROUNDING
+from tsm_fenicsx.common._rounding import ROUNDING
 
 COLOUR_MAPS = ("viridis", "magma")  # of a mean, and of all else
 

@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from tsm_fenicsx.common._arrays import Floats
+from tsm_fenicsx.common._rounding import ROUNDING
 from tsm_fenicsx.report._charts import draw_load_curve
 from tsm_fenicsx.report._fields import deformation, grid_with_mises, magnification, mappable
 from tsm_fenicsx.report._figures import bar_label, curves, entitle
@@ -16,7 +17,7 @@ from tsm_fenicsx.report._html import saving
 from tsm_fenicsx.report._key_results import stored_arrays
 from tsm_fenicsx.report._load_curves import load_curves
 from tsm_fenicsx.report._painting import paint
-from tsm_fenicsx.report._quantities import ROUNDING, moment, unit_of, unit_of_field
+from tsm_fenicsx.report._quantities import moment, unit_of, unit_of_field
 from tsm_fenicsx.report._skin import creases_of, grid_of
 from tsm_fenicsx.report._stored_case import StoredCase
 from tsm_fenicsx.results._reader import StoredResult, reading

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from tsm_fenicsx.case._result_quantities import QUANTITIES
 from tsm_fenicsx.case._unit_system import SI, symbols_of
+from tsm_fenicsx.common._rounding import scatters, size_of_figure
 from tsm_fenicsx.common._text import coordinates
 from tsm_fenicsx.results._reader import StoredResult
 
@@ -24,8 +25,6 @@ _KINDS = QUANTITIES | {
 _DENSITIES = {"m-N-s": "kg/m³", "mm-N-s": "t/mm³", "mm-kN-ms": "kg/mm³", "mm-N-ms": "g/mm³"}
 _IN_SI = re.compile(r"Pa|N|kg/m\^3|m|s")
 INTEGRITY = "The integrity f is the share of the stiffness that is left: 1 when undamaged."
-ROUNDING = 1e-6  # a scatter, or a value beside another of its kind, that is as good as none
-FLOOR = 1e-9  # of the largest of its kind: a mean that is zero but for rounding
 _PREFIXES = {-9: "n", -6: "µ", -3: "m", 0: "", 3: "k", 6: "M", 9: "G"}
 
 
@@ -133,29 +132,9 @@ def moment(result: StoredResult, time: float) -> str:
     return f"time {time:g} {unit_of(result, 'time').symbol}".strip()
 
 
-def scatters(figure: dict[str, Any]) -> bool:
-    """Under a given force, a reaction's scatter may be mere rounding."""
-    return bool(figure["std"] > ROUNDING * abs(figure["mean"]))
-
-
-def moving_points(result: StoredResult) -> list[dict[str, Any]]:
-    """The headline's point displacements. That of a point that is held is mere rounding."""
-    points, least = result.summary["headline"].get("point_displacements", []), floors(result)["m"]
-    return [each for each in points if max(abs(each["mean"]), each["std"]) > least]
-
-
-def floors(result: StoredResult) -> dict[str | None, float]:
-    """By SI unit: what is rounding beside the body's largest displacement and stress."""
-    headline, keys = (
-        result.summary["headline"],
-        {"m": "largest_displacement", "Pa": "largest_mises"},
-    )
-    return {si: FLOOR * abs((headline.get(key) or {}).get("mean", 0.0)) for si, key in keys.items()}
-
-
 def value_of(result: StoredResult, figure: dict[str, Any]) -> str:
     """`figure` is one of the summary's headline."""
-    unit = unit_of(result, figure["name"], max(abs(figure["mean"]), figure["std"]))
+    unit = unit_of(result, figure["name"], size_of_figure(figure))
     if result.random:
         return unit.with_std(figure["mean"], figure["std"] * scatters(figure))
     return unit.of(figure["mean"])

@@ -3,12 +3,12 @@
 import textwrap
 from typing import Any
 
+from tsm_fenicsx.common._rounding import scatters
 from tsm_fenicsx.common._text import counted, duration, percent
+from tsm_fenicsx.report._floors import loaded_supports, moving_points
 from tsm_fenicsx.report._quantities import (
     moment,
-    moving_points,
     place_of,
-    scatters,
     unit_of,
     value_of,
 )
@@ -24,7 +24,7 @@ _INDICES_SHOWN = 4
 def summary_text(result: StoredResult) -> str:
     summary, headline = result.summary, result.summary["headline"]
     figures = {
-        "Peak force": _without_rounding(headline["peak_forces"]),
+        "Peak force": loaded_supports(result),
         "Displacement": _displacements(result),
         "Von Mises": filter(None, [headline.get("largest_mises")]),
         "Worst damage": filter(None, [headline["worst_damage"]]),
@@ -66,12 +66,6 @@ def metadata(result: StoredResult) -> list[tuple[str, str]]:
     if (energy := result.summary["run"].get("energy")) and energy["external_work"]:
         rows.append(("Energy", _energy(result, energy)))
     return rows
-
-
-def _without_rounding(forces: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    """A support that carries nothing has a reaction of mere rounding."""
-    sizes = [max(abs(each["mean"]), each["std"]) for each in forces]
-    return [each for each, size in zip(forces, sizes, strict=True) if size >= 1e-11 * max(sizes)]
 
 
 def _displacements(result: StoredResult) -> list[dict[str, Any]]:
@@ -131,7 +125,7 @@ def _uncertainty_of(result: StoredResult, figure: dict[str, Any]) -> str:
     """Further lines: which input matters most, and how each realisation's own peak scatters."""
     lines = []
     sobol_indices = sorted(figure.get("sobol", {}).items(), key=lambda item: -item[1])
-    if len(sobol_indices) > 1 and scatters(figure):
+    if len(sobol_indices) > 1 and sobol_indices[0][1] and scatters(figure):
         listed = [f"{name} {share:.0%}" for name, share in sobol_indices[:_INDICES_SHOWN]]
         lines.append(f"Sobol indices: {', '.join(listed)}")
     if (peak := figure.get("distribution")) and scatters(peak):

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from tsm_fenicsx.common._arrays import AXES, Floats, first_largest, is_larger
 from tsm_fenicsx.common._errors import InputError
+from tsm_fenicsx.common._rounding import scatters, size_of_figure
 from tsm_fenicsx.io._vtk import stored_centres
 from tsm_fenicsx.results.quantities._observation import (
     FIELD,
@@ -131,11 +132,14 @@ class KeyResults:
         if self._ensemble.size == 1:
             return
         for slot, members in self._members.items():
+            figure = self._records[slot][1]
+            kind = {_POINT, _DISPLACEMENT} if slot[0] == _POINT else {slot[0]}
+            alike = (each for (title, _), (_, each) in self._records.items() if title in kind)
+            # Rounding has shares too, and they mean nothing.
+            is_real = scatters(figure, max(map(size_of_figure, alike)))
             with contextlib.suppress(InputError):
                 sobol_indices = self._ensemble.sobol_indices(members).items()
-                self._records[slot][1]["sobol"] = {
-                    name: float(share) for name, share in sobol_indices
-                }
+                figure["sobol"] = {name: float(share) * is_real for name, share in sobol_indices}
         for peak in self.figures()[_FORCE]:
             with contextlib.suppress(InputError):
                 peak["distribution"] = self._distribution(peak["name"], peak["mean"])
