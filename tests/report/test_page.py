@@ -193,6 +193,30 @@ def test_units_and_loads_with_the_mesh_file_gone(tmp_path, show):
 
 
 @pytest.mark.parametrize(
+    ("units", "stress", "travel"),
+    [
+        ({"units": "m-N-s"}, "12.52 MPa", "62.60 µm"),
+        ({"units": "m-kN-s"}, "1.252e+07 kPa", "6.26e-05 m"),
+        ({}, "1.252e+07", "6.26e-05"),
+    ],
+)
+def test_bare_numbers_get_prefixes_in_si_only(units, stress, travel, tmp_path, show):
+    tables = units | {
+        "mesh": {"file": box_mesh(tmp_path / "a.msh", cells=(1, 1, 1))},
+        "material": [{"law": "elastic", "young": 2e11, "poisson": 0.0}],
+        "displacement": [{"on": "bottom", "x": 0, "y": 0, "z": 0}],
+        "traction": [{"on": "top", "y": 1.252e7}],
+        "solver": {"kind": "quasi_static", "end_time": 1},
+        "output": {"frames": 1},
+    }
+    page = show(result := solve(tables, tmp_path / "out"))
+
+    assert stress in card(page, "Largest von Mises stress").splitlines()
+    assert travel in card(page, "Largest displacement").splitlines()
+    assert f"nodal_mises = {stress} at" in str(result)
+
+
+@pytest.mark.parametrize(
     ("uq", "words"),
     [
         ({"method": "monte_carlo", "samples": 24}, "the standard error is"),

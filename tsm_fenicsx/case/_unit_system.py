@@ -34,6 +34,11 @@ def unit_system(value: Any) -> str:
     )
 
 
+def system_of_run(run: dict[str, Any]) -> str | None:
+    """`run` is that of a result's summary."""
+    return SI if run.get("si_units") else run.get("units")
+
+
 def symbols_of(system: str) -> dict[str, str]:
     """By the SI unit that each stands in for."""
     length, force, time = system.split("-")

@@ -5,7 +5,7 @@ import re
 from typing import Any, NamedTuple
 
 from tsm_fenicsx.case._result_quantities import QUANTITIES
-from tsm_fenicsx.case._unit_system import SI, symbols_of
+from tsm_fenicsx.case._unit_system import SI, symbols_of, system_of_run
 from tsm_fenicsx.common._rounding import scatters, size_of_figure
 from tsm_fenicsx.common._text import coordinates
 from tsm_fenicsx.results._reader import StoredResult
@@ -50,8 +50,7 @@ _RATIO = Unit(1.0, "", "–")
 
 def system_of(result: StoredResult) -> str | None:
     """Such as "mm-N-s". None if the case states no units."""
-    run = result.summary["run"]
-    return SI if run.get("si_units") else run.get("units")
+    return system_of_run(result.summary["run"])
 
 
 def symbol_in(system: str | None, si: str, with_units: bool) -> str:
@@ -83,13 +82,13 @@ def si_unit_of(name: str) -> str | None:
 
 
 def unit_for(result: StoredResult, si: str | None, magnitude: float = 1.0) -> Unit:
-    """A case with units gets a prefix that suits values of this magnitude."""
+    """A case in SI gets a prefix that suits values of this magnitude."""
     if si is None:
         return Unit(1.0, "", "as in the law")
     if not si:
         return _RATIO
     si, with_units = si.replace("*", "·"), bool(result.summary["run"].get("si_units"))
-    if not (with_units and si in ("m", "s", "N", "N·m", "Pa", "J")):
+    if not (system_of(result) == SI and si in ("m", "s", "N", "N·m", "Pa", "J")):
         symbol = symbol_in(system_of(result), si, with_units)
         return Unit(1.0, symbol, symbol or "case's units")
     # From 0.1 mm on, so that lengths are mostly in millimetres.
