@@ -1,4 +1,5 @@
 import json
+import re
 import shutil
 
 from mpi4py import MPI
@@ -107,6 +108,28 @@ def test_reactions_that_are_all_rounding_do_not_count(block, tmp_path):
     block["solver"]["kind"], block["output"]["reactions"] = "quasi_static", ["bottom"]
     solve(block, tmp_path)
     assert verified(tmp_path)[0]["verdict"] == "good"
+
+
+@pytest.mark.parametrize(
+    ("scales", "words"),
+    [
+        ("pull", r"^No error reaches 0\.001 %\. Order 1"),
+        ("young", r"in the standard deviation of u at \([\d.]+, 1\) mm, at time 2 h\."),
+    ],
+)
+def test_the_advice_names_a_place_with_its_units_unless_all_is_exact(scales, words, tmp_path):
+    tables = {
+        "units": "mm-N-h",
+        "mesh": {"file": box_mesh(tmp_path / "a.msh", "quadrilateral"), "plane": "stress"},
+        "material": [{"law": "elastic", "young": 2e5, "poisson": 0.0}],
+        "random": [{"name": "x", "scales": scales, "std": 0.05}],
+        "displacement": [{"on": "bottom", "x": 0, "y": 0}],
+        "traction": [{"name": "pull", "on": "top", "y": 100.0}],
+        "solver": {"kind": "quasi_static", "end_time": 2},
+        "output": {"frames": 1},
+    }
+    solve(tables, tmp_path / "out")
+    assert re.search(words, verified(tmp_path / "out")[0]["advice"])
 
 
 def test_hourglass_energy_and_a_held_point_do_not_count(tmp_path):

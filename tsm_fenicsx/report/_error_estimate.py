@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from tsm_fenicsx.analysis.compare._discrepancy import STATISTICS, against_the_whole
+from tsm_fenicsx.analysis.verify._advice import NEGLIGIBLE
 from tsm_fenicsx.common._rounding import scatters
 from tsm_fenicsx.common._text import counted, percent
 from tsm_fenicsx.io._tables import read_columns
@@ -61,7 +62,8 @@ def _verified(findings: dict[str, Any]) -> ErrorEstimate:
     grade, rows = findings["verdict"], [row for row in findings["errors"] if not row["minor"]]
     verdict = grade.title()
     if rows and grade != "bad":  # which may come from a solve that failed, and not from a figure
-        verdict += f": {percent(max(max(against_the_whole(rows, key)) for key in STATISTICS))}"
+        error = max(max(against_the_whole(rows, key)) for key in STATISTICS)
+        verdict += f": below {percent(NEGLIGIBLE)}" if error < NEGLIGIBLE else f": {percent(error)}"
     basis = f"Estimated by “tsm verify” from {counted(findings['solves'], 'further solve')}."
     errors = [
         (

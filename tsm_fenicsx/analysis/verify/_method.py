@@ -26,6 +26,7 @@ from tsm_fenicsx.case._case import Case
 from tsm_fenicsx.case._file import read_tables
 from tsm_fenicsx.case._materials import as_recorded
 from tsm_fenicsx.case._statistics_keys import without_statistics
+from tsm_fenicsx.case._unit_system import system_of_run
 from tsm_fenicsx.common._arrays import Floats
 from tsm_fenicsx.common._errors import InputError
 from tsm_fenicsx.common._parallel import collective, on_root
@@ -116,7 +117,8 @@ class _Verification:
                 + other_methods(len(basis.joint.variables))
             )
         else:
-            verdict, advice = judged(rows, basis.order, len(basis.joint.variables))
+            system, dim = system_of_run(self._result.summary["run"]), self.setup.mesh.dim
+            verdict, advice = judged(rows, basis.order, len(basis.joint.variables), system, dim)
         findings = {
             "folder": str(self._result.folder),
             "order": basis.order,
