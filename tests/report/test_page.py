@@ -310,9 +310,12 @@ def test_a_design_point_in_the_named_units(tmp_path, show):
         "solver": {"kind": "quasi_static", "end_time": 1},
         "output": {"frames": 1},
     }
-    page = show(solve(tables, tmp_path / "out"), viewport={"width": 1280, "height": 720})
+    result = solve(tables, tmp_path / "out")
+    page = show(result, viewport={"width": 1280, "height": 720})
 
     assert "β = 3." in card(page, "Limit state")
+    assert "when mises (von Mises stress) > strength anywhere." in card(page, "Limit state")
+    assert "load = 296.0 N (64%), strength = 296.0 MPa (36%)" in str(result)
     assert [[cell.strip() for cell in row] for row in rows(page, MARKUP)] == [
         ["load [N]", "200.0", "296.0", "64 %"],
         ["strength [MPa]", "350.0", "296.0", "36 %"],

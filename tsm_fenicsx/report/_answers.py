@@ -15,8 +15,9 @@ from tsm_fenicsx.report._key_results import (
     POINT,
     KeyResult,
 )
+from tsm_fenicsx.report._limit_states import failure_basis, failure_text
 from tsm_fenicsx.report._quantities import INTEGRITY, moment, value_of, when_and_where
-from tsm_fenicsx.report._text import failure_basis, failure_text, probability_text
+from tsm_fenicsx.report._text import probability_text
 from tsm_fenicsx.results._reader import StoredResult
 
 _MOST_LINES = 3  # of like details
@@ -33,7 +34,9 @@ def answers(result: StoredResult, key_results: list[KeyResult]) -> Iterator[Answ
     headline = result.summary["headline"]
     states = headline.get("limit_states", [])
     for state in states:
-        yield Answer(f"Limit state: {state['name']}", failure_text(state), failure_basis(state))
+        yield Answer(
+            f"Limit state: {state['name']}", failure_text(state), failure_basis(result, state)
+        )
     leading = _leading(key_results)
     yield from map(_extreme, leading)
     if probabilities := headline.get("probabilities"):

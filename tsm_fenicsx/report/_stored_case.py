@@ -32,11 +32,7 @@ class StoredCase(PlainCase):
     """A result's, with its mesh."""
 
     def __init__(self, result: StoredResult) -> None:
-        tables = {}
-        with contextlib.suppress(OSError, ValueError):
-            text = (result.folder / layout.CASE).read_text("utf-8-sig", errors="replace")
-            tables = tomllib.loads(text)
-        super().__init__(tables)
+        super().__init__(stored_tables(result))
         self.mesh = read_arrays(result.folder / layout.TERMS_MESH)
 
     @property
@@ -51,6 +47,12 @@ class StoredCase(PlainCase):
         """What one of the mesh's numbered arrays holds for an entry. Early results lack them."""
         rows = self.mesh.get(array)
         return None if rows is None else rows[rows[:, 0] == index, 1:]
+
+
+def stored_tables(result: StoredResult) -> Entry:
+    with contextlib.suppress(OSError, ValueError):
+        return tomllib.loads((result.folder / layout.CASE).read_text("utf-8-sig", errors="replace"))
+    return {}
 
 
 def names_in(value: Any) -> list[str]:

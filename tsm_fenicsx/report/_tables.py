@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from tsm_fenicsx.common._text import counted
-from tsm_fenicsx.report._case_keys import si_unit_of_variable
 from tsm_fenicsx.report._key_results import KeyResult, distinct
-from tsm_fenicsx.report._quantities import unit_for, when_and_where
+from tsm_fenicsx.report._limit_states import condition, is_factor, unit_of_input
+from tsm_fenicsx.report._quantities import when_and_where
 from tsm_fenicsx.report._stored_case import StoredCase
 from tsm_fenicsx.results._reader import StoredResult
 
@@ -69,16 +69,13 @@ def _design_point(
     variables, fields = case.named("random"), result.summary["run"].get("random_fields", {})
     rows: list[list[Any]] = []
     for name in result.summary["run"]["variables"]:
-        variable, mean = variables.get(name, {"name": name}), means.get(name)
+        mean = means.get(name)
         if name in fields or name not in values:
             row = [f"{name}, a random field", _NONE, _NONE]
-        elif "scales" in variable and mean == 1:
+        elif is_factor(case, state, name):
             row = [f"{name}, a factor", "1", f"{values[name]:.4g}"]
         else:
-            # Without the mean, as in an early result, it is not known whether this is a factor.
-            is_own = mean is not None or "scales" not in variable
-            si_unit = si_unit_of_variable(case, variable) if is_own else ""
-            unit = unit_for(result, si_unit, values[name])
+            unit = unit_of_input(result, case, state, name, values)
             label = name + f" [{unit.symbol}]" * bool(unit.symbol)
             row = [label, _NONE if mean is None else unit.number(mean), unit.number(values[name])]
         if shares:  # correlated variables have one together
@@ -89,7 +86,7 @@ def _design_point(
     headings = ["input", "mean", "at the design point"] + ["share of β²"] * bool(shares)
     if shares:
         rows.sort(key=lambda row: -row[-1])
-    note = f"Fails when {state['when']}. The reliability index β is {point['beta']:.3g}."
+    note = f"{condition(result, state)} The reliability index β is {point['beta']:.3g}."
     if any(" + " in key and key not in variables for key in shares or ()):
         note += " Correlated inputs each show the share that they have together."
     return PageTable(title, headings, rows, note)

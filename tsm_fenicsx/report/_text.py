@@ -39,13 +39,10 @@ def summary_text(result: StoredResult) -> str:
     ]
     if rows:
         rows.append(("", f"(the extremes among {counted(len(result.times), 'frame')})"))
-    rows += [
-        (
-            "Limit state",
-            "\n  ".join([f"{each['name']}: {failure_text(each)}", *_failure_details(each)]),
-        )
-        for each in headline.get("limit_states", [])
-    ]
+    if states := headline.get("limit_states"):
+        from tsm_fenicsx.report._limit_states import failure_lines  # the laws are slow to import
+
+        rows += [("Limit state", "\n  ".join(failure_lines(result, each))) for each in states]
     rows += metadata(result)
     rows += [("Warning", textwrap.fill(warning, 80)) for warning in summary["warnings"]]
     files = [layout.HISTORY, *map(layout.line_file, summary["lines"])]
@@ -79,40 +76,6 @@ def probability_text(probability: dict[str, Any]) -> str:
         f"{probability['value']:.3g}"
         + " (far in the tail: a rough guide only)" * probability["tail"]
     )
-
-
-def failure_text(state: dict[str, Any]) -> str:
-    return f"P {'<' if state['upper_bound'] else '='} {state['probability']:.3g}"
-
-
-def failure_basis(state: dict[str, Any]) -> list[str]:
-    """`state` is one of the headline's limit states."""
-    solves, when = counted(state["solves"], "solve"), f"Fails when {state['when']}."
-    if state["upper_bound"]:
-        return [when, f"This is an upper bound, since none of {solves} has failed."]
-    low, high = state["interval"]
-    return [
-        when,
-        f"95 % interval: {low:.3g} to {high:.3g}, from {solves}. β = {state['beta']:.3g}.",
-    ]
-
-
-def _failure_details(state: dict[str, Any]) -> list[str]:
-    lines = failure_basis(state)
-    if state["upper_bound"]:
-        return lines
-    if point := state["design_point"]:
-        shares = state["importance"]
-        ranked = sorted(shares, key=lambda name: -shares[name])[:_INDICES_SHOWN]
-        listed = [
-            name + (f" = {point[name]:.4g}" if name in point else "") + f" ({shares[name]:.0%})"
-            for name in ranked
-        ]
-        lines.append(f"Design point, with each share of β²: {', '.join(listed)}.")
-    if others := state["other_design_points"]:
-        betas = ", ".join(f"{other['beta']:.3g}" for other in others)
-        lines.append(f"It can also fail in {counted(len(others), 'other way')}, with β = {betas}.")
-    return lines
 
 
 def _figure(result: StoredResult, figure: dict[str, Any]) -> str:
