@@ -297,6 +297,30 @@ def test_a_force_driven_case_answers_with_its_displacement(tmp_path, show):
     assert result.plot("tip.uy").axes[0].get_ylabel() == "tip.uy [m]"
 
 
+def test_the_first_screen_follows_a_grip_and_what_scatters_most(tmp_path, show):
+    """The grip stands 3 above a cantilever's end. The stress knows only the load, which is 2 %."""
+    tables = {
+        "units": "mm-N-s",
+        "mesh": {"file": box_mesh(tmp_path / "a.msh", "quadrilateral"), "plane": "stress"},
+        "material": [{"law": "elastic", "young": 2e5, "poisson": 0.0}],
+        "random": [LOAD | {"std": 0.02}, {"name": "stiffness", "scales": "young", "std": 0.1}],
+        "reference_point": [{"name": "grip", "at": [0.5, 4], "on": "top"}],
+        "displacement": [{"on": "bottom", "x": 0, "y": 0}],
+        "nodal_force": [{"name": "pull", "on": "grip", "x": 10.0}],
+        "solver": {"kind": "quasi_static", "end_time": 1},
+        "output": {"frames": 1},
+    }
+    page = show(result := solve(tables, tmp_path / "out"))
+
+    mean = card(page, "Displacement of grip").splitlines()[2].split()[0]
+    assert float(mean) == pytest.approx(result.history["grip.ux"].mean[-1], rel=1e-3)
+    assert card(page, "matters most").splitlines()[2] == "stiffness"
+    assert "stiffness gives 96 % of the variance of grip.ux" in card(page, "matters most")
+
+    tables["limit_state"] = [{"name": "sway", "when": "grip.ux > 0.1", "max_solves": 100}]
+    assert "when grip.ux (displacement) > 0.1 mm." in str(solve(tables, tmp_path / "sway"))
+
+
 def test_a_design_point_in_the_named_units(tmp_path, show):
     """σ = F / A is 200 ± 40 MPa and the strength 350 ± 30, so β = 3 and both meet at 296."""
     tables = {

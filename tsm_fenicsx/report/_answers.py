@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
+from tsm_fenicsx.common._rounding import size_of_figure
 from tsm_fenicsx.common._text import counted
 from tsm_fenicsx.report._key_results import (
     DAMAGE,
@@ -21,6 +22,7 @@ from tsm_fenicsx.report._text import probability_text
 from tsm_fenicsx.results._reader import StoredResult
 
 _MOST_LINES = 3  # of like details
+_FURTHER = 0.01
 
 
 @dataclass
@@ -51,19 +53,26 @@ def answers(result: StoredResult, key_results: list[KeyResult]) -> Iterator[Answ
 
 
 def _leading(key_results: list[KeyResult]) -> list[KeyResult]:
-    """One of each kind. A point stands in where the largest displacement is a prescribed one."""
+    """One of each kind.
+
+    A point stands in where the largest displacement is a prescribed one, or where it moves further
+    than the body does, as a grip's may.
+    """
     first: dict[str, KeyResult] = {}
     for each in key_results:
         if each.title not in (DISPLACEMENT, POINT):
             first.setdefault(each.title, each)
         elif each.scatters or not each.result.random:
-            first.setdefault(DISPLACEMENT, each)
+            so_far = first.setdefault(DISPLACEMENT, each)
+            if abs(each.figure["mean"]) > (1 + _FURTHER) * abs(so_far.figure["mean"]):
+                first[DISPLACEMENT] = each
     return list(first.values())
 
 
 def _extreme(key_result: KeyResult) -> Answer:
     result, figure, title = key_result.result, key_result.figure, key_result.title
     details = [_interval(key_result)] if key_result.scatters else []
+    details += ["It does not scatter."] * (result.random and not key_result.scatters)
     where = when_and_where(result, figure)
     if title in (MISES, DAMAGE):
         where = f"at node {figure['node']} {where}" if "node" in figure else where
@@ -95,7 +104,9 @@ def _chief_input(
     if len(names) == 1:
         return Answer(question, names[0], ["It is the only input that scatters."])
     found = [(state["name"], state["importance"], "β²") for state in states]
-    found += [(_briefly(each), each.sobol_indices, "the variance") for each in key_results]
+    # What scatters most comes first: in creep, the largest stress is only the elastic one.
+    ranked = sorted(key_results, key=lambda each: -round(_variation(each), 3))
+    found += [(_briefly(each), each.sobol_indices, "the variance") for each in ranked]
     chiefs: dict[str, list[str]] = {}
     for name, shares, whole in found:
         if shares:
@@ -108,6 +119,13 @@ def _chief_input(
     if rest := details[_MOST_LINES:]:
         details[_MOST_LINES:] = [f"Further results depend most on {counted(len(rest), 'other')}."]
     return Answer(question, next(iter(chiefs)), details)
+
+
+def _variation(key_result: KeyResult) -> float:
+    """The integrity is a share already, and may come near zero."""
+    figure = key_result.figure
+    whole = 1.0 if key_result.title == DAMAGE else size_of_figure(figure)
+    return float(figure["std"] / whole) if whole else 0.0
 
 
 def _briefly(key_result: KeyResult) -> str:

@@ -46,7 +46,8 @@ class KeyResult:
 
     @property
     def label(self) -> str:
-        return self.title if self.title in (MISES, DAMAGE) else f"{self.title}, {self.name}"
+        names = {MISES: "", DAMAGE: ", integrity f"}
+        return self.title + names.get(self.title, f", {self.name}")
 
     @property
     def unit(self) -> Unit:
