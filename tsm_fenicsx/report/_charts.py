@@ -42,6 +42,7 @@ _COMPONENT = re.compile(r"(?<=^[Fu])[xyz]$|(?<=^s)[xyz]{2}$|_[xyz]{2}$")
 _STYLE: Any = {
     "svg.fonttype": "none",
     "text.parse_math": False,
+    "axes.labelpad": 7,  # the browser's font may be wider than the one that was measured
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.formatter.limits": (-4, 6),

@@ -31,6 +31,7 @@ from tsm_fenicsx.results.quantities._observation import NODAL_MISES
 from tsm_fenicsx.results.storage import _layout as layout
 
 _MOST_VALUES = 4_000_000
+_OF_THE_CELLS = " of the cells"
 _NODAL = "The stress is extrapolated to the nodes. At a sharp corner it grows with a finer mesh."
 _MISES = {
     NODAL_MISES: ("Von Mises stress", _NODAL),
@@ -78,7 +79,7 @@ class MapField:
     def title(self) -> str:
         if self.name.startswith("P("):
             return self.name
-        kind = {"mises": " of the cells"}.get(self.name, "")
+        kind = {"mises": _OF_THE_CELLS}.get(self.name, "")
         return in_words(self.name) + kind + ", its norm" * self.arrays[0].name.endswith(".norm")
 
     @property
@@ -211,8 +212,11 @@ class Maps:
             min(array.lows), max(array.highs), None if array is mean else size
         )
         unit = unit_of_field(self._result, array.name, size)
+        words = array_in_words(self._result, array.name)
+        if array.name.startswith("mises."):  # a printed page has no menu that says so
+            words = words.replace("stress", f"stress{_OF_THE_CELLS}")
         return {
-            "label": f"{array_in_words(self._result, array.name)} [{unit.label}]",
+            "label": f"{words} [{unit.label}]",
             "low": low / unit.size,
             "high": high / unit.size,
             "palette": colour_map(array.name),
