@@ -4,7 +4,6 @@ SAMPLES := 500
 RANKS := 2
 # A worker takes neighbouring tests, which share kernels and fixtures, until it must steal some.
 PYTEST := $(BIN)/python -m pytest --numprocesses=auto --maxprocesses=4 --dist=worksteal
-# The mesh's unit makes the report show MPa and mm in place of Pa and m.
 RUN_PLATE := $(BIN)/tsm run tsm_fenicsx/examples/plate_with_hole.toml --overwrite --report
 
 # These targets stay on one machine, where probing for network cards can only do harm.
