@@ -13,6 +13,7 @@ from tsm_fenicsx.elements._extrapolation import extrapolation
 from tsm_fenicsx.symbolic._c import operations
 from tsm_fenicsx.symbolic._program import Program
 
+_MOST_FUSED_STEPS = 600  # a longer program, as of a one-point brick, spills more than it saves
 _OF_TABLE = "const vec *in, vec *out"
 _OF_PROGRAM = (
     "vec in[][INPUTS], const vec *geometry, const double *scalars, vec *shared, vec out[][{}]"
@@ -31,14 +32,17 @@ def nodes_source() -> str:
 
 
 def forces_source(element: Element, order: int, lanes: int) -> str:
-    return _cells(element, element.program(order), order, lanes) + c_file("forces.c")
+    program, formulation = element.program(order), element.formulation
+    has_stages = formulation.means or formulation.modes
+    fused = order > 0 and not has_stages and len(program.steps) <= _MOST_FUSED_STEPS
+    return _cells(element, program, order, lanes, fused) + c_file("forces.c")
 
 
 def stiffness_source(element: Element, lanes: int) -> str:
     return _cells(element, element.tangent(), 1, lanes) + c_file("stiffness.c")
 
 
-def _cells(element: Element, program: Program, order: int, lanes: int) -> str:
+def _cells(element: Element, program: Program, order: int, lanes: int, fused: bool = False) -> str:
     formulation, inputs, outputs = element.formulation, element.inputs, element.outputs
     points, rows, nodes = formulation.table.shape
     table = table_of(formulation.table)
@@ -61,7 +65,8 @@ def _cells(element: Element, program: Program, order: int, lanes: int) -> str:
         "POINT_ROWS": rows,
         "GEOMETRY": element.geometry_size,
         "ORDER": order,
-        "MOST_TERMS": max(order, 1),
+        "FUSED": int(fused),
+        "MOST_TERMS": max(order + fused, 1),
         "VARIABLES": size_of(inputs["variables"]),
         "STATES": element.state_size,
         "PARAMETERS": size_of(inputs["parameters"]),

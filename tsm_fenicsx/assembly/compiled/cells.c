@@ -24,12 +24,12 @@ COPIED void extrapolate(const Block *block, int64_t batch, int64_t slot, vec vol
   }
 }
 
-/* Term 0, or the higher terms of one direction, in one batch. `local` holds their displacements,
-   and with FORCES becomes their forces. With OBSERVE, `sums` gains the fields' integrals.
-   FETCH asks for the next batch's geometry, and belongs to a pass with work to do meanwhile. */
-COPIED void respond(Block *block, int64_t batch, int64_t first_slot, const int higher,
+/* Some terms in one batch. `local` holds their displacements, and with FORCES becomes their
+   forces. With OBSERVE, `sums` gains the fields' integrals. FETCH asks for the next batch's
+   geometry, and belongs to a pass with work to do meanwhile. */
+COPIED void respond(Block *block, int64_t batch, int64_t first_slot, const int which,
                     const int tasks, vec local[][NODES], double *sums, double dt, Shared *shared) {
-  const int terms = higher ? ORDER : 1;
+  const int terms = TERMS(which);
   const int64_t slots = block->slots;
   const int64_t first_state = (batch * slots + first_slot) * POINTS * STATES;
   vec *changed = tasks & ADVANCE ? (vec *)block->changed + first_state : 0;
@@ -49,9 +49,9 @@ COPIED void respond(Block *block, int64_t batch, int64_t first_slot, const int h
     UNROLLED(v, VARIABLES) t.variables[k][v] = t.conjugates[k][v] = splat(0.0);
   }
 #if MEANS
-  average(&t, higher, shared);
+  average(&t, which, shared);
 #elif MODES
-  condense(&t, higher, shared);
+  condense(&t, which, shared);
 #endif
 
   for (int q = 0; q < POINTS; q++) {
@@ -59,7 +59,7 @@ COPIED void respond(Block *block, int64_t batch, int64_t first_slot, const int h
     if (tasks & FETCH) fetch(t.geometry + (POINTS + q) * GEOMETRY, GEOMETRY);
     UNROLLED(k, terms) fetch(t.state + ((slots + k) * POINTS + q) * STATES, STATES);
 
-    AT_POINT(element, 1, &t, q, higher, shared, out);
+    AT_POINT(element, 1, &t, q, which, shared, out);
 
     UNROLLED(k, terms) {
       if (tasks & FORCES) keep_flux(&t, q, k, out[k] + OUT_FLUX);
@@ -72,13 +72,14 @@ COPIED void respond(Block *block, int64_t batch, int64_t first_slot, const int h
       if (tasks & ADVANCE) UNROLLED(c, STATES) {
         const vec change = dt * out[k][OUT_RATES + c];
         changed[(k * POINTS + q) * STATES + c] += change;
-        if (!higher) largest_change[c] = larger(largest_change[c], absolute(change));
+        if (which != HIGHER && k == 0)
+          largest_change[c] = larger(largest_change[c], absolute(change));
       }
     }
   }
 
 #if MEANS
-  if (tasks & FORCES || !higher) spread(&t, higher, shared); /* term 0 also fills `shared` */
+  if (tasks & FORCES || which == ZERO) spread(&t, which, shared); /* term 0 also fills `shared` */
 #endif
   for (int k = 0; k < terms; k++) {
     if (tasks & FORCES) EACH_AXIS(i) forces_of((const vec *)t.flux[k][i], local[k * DIM + i]);

@@ -1,22 +1,22 @@
 /* The stages for a whole element: volume averages, and modes that are condensed. */
 
 #if MEANS
-COPIED void average(Terms *t, const int higher, Shared *shared) {
-  const int terms = higher ? ORDER : 1;
+COPIED void average(Terms *t, const int which, Shared *shared) {
+  const int terms = TERMS(which);
   vec out[MOST_TERMS][MEANS];
   for (int q = 0; q < POINTS; q++) {
-    AT_POINT(averaging, 0, t, q, higher, shared, out);
+    AT_POINT(averaging, 0, t, q, which, shared, out);
     UNROLLED(k, terms) UNROLLED(v, MEANS) t->conjugates[k][v] = out[k][v];
   }
   UNROLLED(k, terms) UNROLLED(v, MEANS) t->variables[k][v] = t->conjugates[k][v];
   clear_conjugates(t);
 }
 
-COPIED void spread(Terms *t, const int higher, Shared *shared) {
+COPIED void spread(Terms *t, const int which, Shared *shared) {
   vec out[MOST_TERMS][DIM * POINT_ROWS];
   for (int q = 0; q < POINTS; q++) {
-    AT_POINT(spreading, 0, t, q, higher, shared, out);
-    UNROLLED(k, higher ? ORDER : 1) keep_flux(t, q, k, out[k]);
+    AT_POINT(spreading, 0, t, q, which, shared, out);
+    UNROLLED(k, TERMS(which)) keep_flux(t, q, k, out[k]);
   }
 }
 #endif
@@ -88,14 +88,14 @@ static void solve_modes(Terms *t, vec factor[MODES][MODES]) {
 }
 
 /* Term k of the force on the modes is affine in their own term k, with the matrix of term 0. */
-COPIED void condense(Terms *t, const int higher, Shared *shared) {
+COPIED void condense(Terms *t, const int which, Shared *shared) {
   vec out[MOST_TERMS][OUTPUTS];
-  if (!higher) solve_modes(t, shared->factor);
+  if (which == ZERO) solve_modes(t, shared->factor);
   else
     ROLLED(k, ORDER) {
       clear_conjugates(t);
       ROLLED(q, POINTS) {
-        AT_POINT(element, 1, t, q, higher, shared, out);
+        AT_POINT(element, 1, t, q, which, shared, out);
         UNROLLED(j, ORDER) UNROLLED(m, MODES) t->conjugates[j][m] = out[j][OUT_CONJUGATES + m];
       }
       substitute(shared->factor, t->conjugates[k]);

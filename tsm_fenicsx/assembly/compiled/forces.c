@@ -18,15 +18,29 @@ COPIED void sweep(Block *block, const int tasks, const double *u, double *out, d
     do {
       move(GATHER, block, batch, slot, u, local);
       if (slot == 1)
-        respond(block, batch, 0, 0, tasks | FETCH, local, out, block->frozen ? 0.0 : dt, shared);
-      if (higher) respond(block, batch, slot, 1, tasks, local + DIM, out, dt, shared);
+        respond(block, batch, 0, ZERO, tasks | FETCH, local, out, block->frozen ? 0.0 : dt, shared);
+      if (higher) respond(block, batch, slot, HIGHER, tasks, local + DIM, out, dt, shared);
       if (tasks & FORCES) move(SCATTER, block, batch, slot, out, local);
     } while (higher && (slot += ORDER) < block->slots);
   }
 }
 
+/* With a single direction, what its terms need of term 0 can stay in registers. */
+static __attribute__((noinline)) void fused_sweep(Block *block, const double *u, double *force,
+                                                  double dt) {
+  ALIGNED vec local[(1 + ORDER) * DIM][NODES];
+  const int64_t stride = (1 + ORDER) * DIM;
+  for (int64_t batch = 0; batch < block->batches; batch++) {
+    transfer(GATHER, block, batch, u, stride, 1 + ORDER, local);
+    respond(block, batch, 0, BOTH, FORCES | ADVANCE | FETCH, local, 0, dt, 0);
+    transfer(SCATTER, block, batch, force, stride, 1 + ORDER, local);
+  }
+}
+
 void internal_force(Block *block, const double *u, double *force, double dt) {
-  sweep(block, FORCES | ADVANCE, u, force, dt);
+  if (FUSED && block->higher && !block->frozen && block->slots == 1 + ORDER)
+    fused_sweep(block, u, force, dt);
+  else sweep(block, FORCES | ADVANCE, u, force, dt);
 }
 
 /* One copy of the program for both uses, which saves a third of the build. `volatile` keeps it so. */

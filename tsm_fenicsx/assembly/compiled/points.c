@@ -22,7 +22,10 @@ COPIED void transfer(const int way, const Block *block, int64_t batch, const dou
   }
 }
 
-/* Term 0, or the higher terms of one direction. */
+/* The terms that a pass takes: term 0, the higher ones of one direction, or both at once. */
+enum { ZERO, HIGHER, BOTH };
+#define TERMS(which) ((which != HIGHER) + (which != ZERO) * ORDER)
+
 typedef struct {
   const vec *geometry, *state;
   const double *scalars;
@@ -96,14 +99,16 @@ INLINE void solve_point(vec in[][INPUTS], const vec *geometry, const double *sca
 #endif
 
 /* One of the generated programs at the point q, into `out`. Only the element's has the law. */
-#define AT_POINT(program, has_law, t, q, higher, shared, out)                       \
-  do {                                                                              \
-    vec in[MOST_TERMS][INPUTS];                                                     \
-    const vec *at = (t)->geometry + (q) * GEOMETRY;                                 \
-    inputs_at(t, q, higher ? ORDER : 1, !has_law, in);                              \
-    if (has_law && !higher) solve_point(in, at, (t)->scalars);                      \
-    if (higher) program##_higher(in, at, (t)->scalars, (shared)->program[q], out);  \
-    else program##_zero(in, at, (t)->scalars, (shared)->program[q], out);           \
+#define AT_POINT(program, has_law, t, q, which, shared, out)                                 \
+  do {                                                                                       \
+    vec in[MOST_TERMS][INPUTS], in_registers[sizeof (shared)->program[0] / sizeof(vec)];     \
+    const int both = which == BOTH;                                                          \
+    const vec *at = (t)->geometry + (q) * GEOMETRY;                                          \
+    vec *passed = both ? in_registers : (shared)->program[q];                                \
+    inputs_at(t, q, TERMS(which), !has_law, in);                                             \
+    if (has_law && which != HIGHER) solve_point(in, at, (t)->scalars);                       \
+    if (which != HIGHER) program##_zero(in, at, (t)->scalars, passed, out);                  \
+    if (which != ZERO) program##_higher(in + both, at, (t)->scalars, passed, out + both);    \
   } while (0)
 
 INLINE void keep_flux(Terms *t, int q, int k, const vec *flux) {

@@ -4,11 +4,11 @@
 COPIED void linearise(Block *block, int64_t batch, const double *u, Shared *shared) {
   ALIGNED vec local[DIM][NODES];
   transfer(GATHER, block, batch, u, DIM, 1, local);
-  respond(block, batch, 0, 0, 0, local, 0, 0.0, shared);
+  respond(block, batch, 0, ZERO, 0, local, 0, 0.0, shared);
 }
 
 static void force_of_change(Block *block, int64_t batch, vec local[DIM][NODES], Shared *shared) {
-  respond(block, batch, 0, 1, FORCES | FETCH, local, 0, 0.0, shared);
+  respond(block, batch, 0, HIGHER, FORCES | FETCH, local, 0, 0.0, shared);
 }
 
 /* force += K(u) change, without a matrix. */
