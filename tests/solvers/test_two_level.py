@@ -114,6 +114,22 @@ def test_a_stiffness_that_is_not_positive_is_a_collapse(ranks, tmp_path):
     assert "can no longer carry its load: no equilibrium is found after time 0.95 " in done.stderr
 
 
+def test_a_term_is_zero_only_if_its_input_scales_all_forces_alike(tmp_path, monkeypatch):
+    """Under given displacements. A load below multigrid's own error must not pass for that."""
+    tables = model(tmp_path, "three levels")
+    tables["traction"] = [{"name": "faint", "on": "left", "x": 1e-13}]
+    tables["random"] += [{"name": each, "scales": each, "std": 0.01} for each in ("mu", "faint")]
+    solve(tables, tmp_path / "factorised")
+    monkeypatch.setattr(_costs, "_ALWAYS_FACTORISED", 0)
+    monkeypatch.setattr(_costs, "_MULTIGRID_TIME", 0)
+    assert solve(tables, tmp_path / "out").summary["run"]["linear_solver"] == "multigrid"
+    found, expected = (stored_terms(tmp_path / name, 1) for name in ("out", "factorised"))
+    assert not found["u"][1].any()
+    assert error(found["stress"][1], expected["stress"][0]) < 1e-8
+    for term in (2, 3):
+        assert error(found["u"][term], expected["u"][term]) < 1e-6
+
+
 class Repelling(tsm.Law):
     def stress(self, strain, state, parameters):
         return -self.hooke(strain, parameters)

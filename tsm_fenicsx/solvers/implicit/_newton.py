@@ -37,6 +37,8 @@ _FARTHEST = 1e3  # a displacement over the largest coordinate
 _STEP_LENGTHS = (1.0, 1 / 2, 1 / 4, 1 / 16, 1 / 64, 1 / 512, 1.0)
 _TERM_ZERO = slice(0, 1)
 _NUDGE = 1e-6
+_PARALLEL = 1 - 1e-6  # a squared cosine
+_LOUDEST_ECHO = 10  # over the residual of term 0
 _OUT_OF_BALANCE = 1e-2  # of a term's forces, with the user's own linear solver
 _ON_A_PIN = 1e-3  # of the loads and reactions
 _NEGLIGIBLE = 1e-11  # of the forces that cancel within the cells
@@ -120,7 +122,7 @@ class NewtonSolver:
             self._refine(_TERM_ZERO, factors)
             for slots in self._terms[1:]:
                 # The force of a term is affine in its own displacement, with the same matrix.
-                loads.append(self._residual(factors)[:, slots].copy())
+                loads.append(self._load_of_term(slots, factors))
                 self._move(slots, self._correction(loads[-1], slots))
                 self._refine(slots, factors)
         except Unsolvable:
@@ -219,6 +221,21 @@ class NewtonSolver:
                 left = max(self.residual_norms[-_MEMORY:])
             forces = self._line_search(step, factors, left)
         raise Unsolvable("Newton's method does not converge")
+
+    def _load_of_term(self, slots: slice, factors: Floats) -> Floats:
+        """An input that scales all forces alike only repeats what multigrid has left of term 0.
+
+        That is no load, and a solve for it would add term 0's error to a term that is right.
+        """
+        forces = self._residual(factors)
+        load = forces[:, slots].copy()
+        if self.linear_solver.factorises:
+            return load
+        left, own = forces[:, _TERM_ZERO] * self._free, load * self._free
+        pairs = (own * left, own**2, np.broadcast_to(left**2, own.shape))
+        mixed, of_own, of_left = summed(self._comm, np.array([p.sum(axis=(0, 2)) for p in pairs]))
+        is_echo = (mixed**2 > _PARALLEL * of_own * of_left) & (of_own < _LOUDEST_ECHO**2 * of_left)
+        return np.where(is_echo[:, None] & self._free, 0.0, load)
 
     def _refine(self, slots: slice, factors: Floats) -> None:
         """Multigrid goes by the error of u, which a part far stiffer than the rest turns into
