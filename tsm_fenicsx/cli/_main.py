@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import tsm_fenicsx
+from tsm_fenicsx.cli._heap import keep_freed_memory
 from tsm_fenicsx.common._libraries import MissingLibrary, explaining_missing_libraries
 from tsm_fenicsx.common._threads import start_with_one_thread
 
@@ -30,6 +31,7 @@ _SHARED: dict[str, dict[str, Any]] = {
 def main(arguments: Sequence[str] | None = None) -> int:
     options = _parser().parse_args(arguments)
     start_with_one_thread()
+    keep_freed_memory()
     # MPICH waits by spinning, which is a hundred times slower with more ranks than cores.
     if int(os.environ.get("MPI_LOCALNRANKS", 1)) > (os.cpu_count() or 1):
         os.environ.setdefault("MPIR_CVAR_ENABLE_HEAVY_YIELD", "1")

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from tsm_fenicsx.common._rounding import FLOOR, size_of_figure
-from tsm_fenicsx.results._reader import DAMAGE, StoredResult
+from tsm_fenicsx.io._files import DAMAGE
+from tsm_fenicsx.results._reader import StoredResult
 from tsm_fenicsx.results.storage import _layout as layout
 
 _OF_A_REACTION = 1e-11

@@ -72,8 +72,9 @@ class TwoLevelSolver(PetscSolver):
     @cached_property
     def _interpolation(self) -> Any:
         space, sizes = self._tangent.coarse_space, self._tangent.operator.getSizes()[0]
-        own = space.interpolation.tocsr()[: sizes[0]]
+        own = space.interpolation.tocsr()
         own.eliminate_zeros()
+        own.resize(sizes[0], own.shape[1])  # without the ghosts' rows, and without a copy
         numbers = space.modes * global_numbers(space.index_map)[:, None] + np.arange(space.modes)
         entries = own.data, numbers.ravel()[own.indices], own.indptr
         rows = csr_array(entries, shape=(sizes[0], self._matrix.size[0]))
