@@ -11,18 +11,17 @@ from tsm_fenicsx.assembly._boundary_conditions import BoundaryConditions
 from tsm_fenicsx.assembly._constrained_tangent import ConstrainedTangent
 from tsm_fenicsx.assembly._constraints import Constrainer
 from tsm_fenicsx.assembly._engine import Engine
-from tsm_fenicsx.assembly._nodal_vector import noise, owned_points
 from tsm_fenicsx.assembly._tangent import Tangent
 from tsm_fenicsx.assembly.compiled._engine import CompiledEngine
 from tsm_fenicsx.assembly.compiled._tangent import CompiledTangent
 from tsm_fenicsx.assembly.dolfinx._tangent import FormsTangent
 from tsm_fenicsx.common._arrays import Floats
-from tsm_fenicsx.common._errors import Diagnostic, InputError
+from tsm_fenicsx.common._errors import Diagnostic
 from tsm_fenicsx.common._parallel import on_all, summed
-from tsm_fenicsx.common._text import coordinates
 from tsm_fenicsx.model._supports import PINNED
-from tsm_fenicsx.solvers.implicit._failure import LAW_CURE, PETSC_CURE, NotFinite
-from tsm_fenicsx.solvers.linear._petsc import NotConverged, Singular, Unsolvable
+from tsm_fenicsx.solvers.implicit._failure import NotFinite
+from tsm_fenicsx.solvers.implicit._softest_motion import check_softest_motion
+from tsm_fenicsx.solvers.linear._petsc import Singular, Unsolvable
 from tsm_fenicsx.solvers.linear._solver import LinearSolver
 
 _RESIDUAL_TOLERANCE = 1e-11  # of the forces on the body
@@ -42,14 +41,7 @@ _LOUDEST_ECHO = 10  # over the residual of term 0
 _OUT_OF_BALANCE = 1e-2  # of a term's forces, with the user's own linear solver
 _ON_A_PIN = 1e-3  # of the loads and reactions
 _NEGLIGIBLE = 1e-11  # of the forces that cancel within the cells
-# Rounding spoils a motion by about this, over its stiffness relative to its nodes' one by one.
-_SPOILING = float(np.finfo(float).eps)
-_DOUBTFUL, _USELESS = 1e-3, 0.1
 _OF_ONE_RUN = ("loaded_pin", "out_of_balance")  # warnings that the next sample need not share
-_TOO_SOFT = (
-    "A body thousands of times longer than thick, or a part held only by a far softer one, is "
-    "beyond double precision: model a shorter piece, or stiffen that part."
-)
 
 
 class NewtonSolver:
@@ -90,7 +82,10 @@ class NewtonSolver:
         self.warnings: list[Diagnostic] = []
         self._start_checks()
         if not engine.model.phase:
-            self._check_softest_motion()
+            self._update_matrix()
+            self.warnings += check_softest_motion(
+                engine.partition, self.boundary.free, self._tangent, self._correction
+            )
 
     def restart(self) -> None:
         self.boundary.restart(self._engine.model)
@@ -327,46 +322,3 @@ class NewtonSolver:
     def _update_matrix(self) -> None:
         if not (self.linear_solver.matrices and self._tangent.constant):
             self.linear_solver.update()
-
-    def _check_softest_motion(self) -> None:
-        """Finds parts that turn on a hinge. Random forces then cause a motion without strain."""
-        self._update_matrix()
-        partition = self._engine.partition
-        forces = noise(partition) * self.boundary.free
-        cure = (
-            "Look for cells that hang on one node or one edge, and join or hold them. A single row "
-            "of reduced quadratic cells can hourglass too. A law must have stiffness at zero "
-            "strain."
-        )
-        try:
-            motion = self._correction(-forces[:, None])[:, 0]
-        except NotConverged as failure:
-            raise InputError(
-                f"The linear solver has failed ({failure}). {PETSC_CURE} That also shows whether "
-                "a part of the body can move rigidly."
-            ) from None
-        except NotFinite as failure:
-            raise InputError(f"A law fails at zero strain ({failure}). {LAW_CURE}") from None
-        except Unsolvable as failure:
-            raise InputError(
-                f"The equations cannot be solved ({failure}), as when a part of the body can "
-                f"move rigidly. {cure}"
-            ) from None
-        work = np.array([(motion * forces).sum(), (self._tangent.diagonal * motion**2).sum()])
-        stiffness, nodal = self._comm.allreduce(work)
-        if not _USELESS * stiffness >= _SPOILING * nodal:
-            sizes = np.linalg.norm(motion, axis=1)
-            own = [(sizes.max(), *owned_points(partition)[sizes.argmax()])] if len(sizes) else []
-            raise InputError(
-                "A part of the body can move rigidly, most of all at "
-                f"{coordinates(max(self._comm.allreduce(own))[1:])}. {cure} {_TOO_SOFT}"
-            )
-        if _DOUBTFUL * stiffness < _SPOILING * nodal:
-            self.warnings.append(
-                Diagnostic(
-                    "ill_conditioned",
-                    "",
-                    f"Rounding may put the results off by {_SPOILING * nodal / stiffness:.1%}. "
-                    f"{_TOO_SOFT} Check the reactions against the loads.",
-                )
-            )
