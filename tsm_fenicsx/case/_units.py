@@ -69,7 +69,7 @@ def check_difference(value: Any) -> None:
         )
 
 
-def size_of(unit: str, si_unit: str) -> float:
+def si_factor(unit: str, si_unit: str) -> float:
     """How many of `si_unit` make one `unit`."""
     return _converted(1.0, unit, si_unit)
 

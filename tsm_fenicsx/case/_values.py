@@ -11,7 +11,7 @@ from typing import Annotated, Any, ClassVar, cast
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainValidator
 
-from tsm_fenicsx.case._units import ANY, in_si, size_of
+from tsm_fenicsx.case._units import ANY, in_si, si_factor
 from tsm_fenicsx.common._arrays import AXES
 from tsm_fenicsx.common._errors import Diagnostic, choices
 from tsm_fenicsx.mesh._selection import Box, NearestNode, NodeNumbers, Plane, Regions, Selector
@@ -94,7 +94,7 @@ def measured(
 
 
 def _length_unit(value: Any) -> float:
-    return size_of(_text(value), "m")
+    return si_factor(_text(value), "m")
 
 
 def _position(value: Any) -> tuple[float, ...]:

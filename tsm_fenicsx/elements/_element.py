@@ -69,8 +69,8 @@ class Element:
     @cached_property
     def outputs(self) -> dict[str, slice]:
         return _layout(
-            flux=size_of(self.inputs["flux"]),
-            conjugates=size_of(self.inputs["conjugates"]),
+            flux=width_of(self.inputs["flux"]),
+            conjugates=width_of(self.inputs["conjugates"]),
             fields=sum(map(len, self.fields_at_rest.values())),
             rates=self.state_size,
         )
@@ -198,7 +198,7 @@ class Element:
         return trace.program(adjoints(averaged, trace.named["conjugates"], start))
 
 
-def size_of(part: slice) -> int:
+def width_of(part: slice) -> int:
     return part.stop - part.start
 
 
@@ -323,7 +323,7 @@ def _tangent(element: Element, changing: tuple[str, ...]) -> Program:
     given = symbols(program.inputs)
     for name in set(element.inputs) - set(changing):
         part = element.inputs[name]
-        given[size + part.start : size + part.stop] = [ZERO] * size_of(part)
+        given[size + part.start : size + part.stop] = [ZERO] * width_of(part)
     results, second = program(given), element.outputs["rates"].stop
     conjugates = range(second)[element.outputs["conjugates"]]
     kept = {*conjugates, *range(second, second + conjugates.stop)}

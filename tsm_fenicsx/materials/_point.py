@@ -7,7 +7,7 @@ from itertools import batched
 
 import numpy as np
 
-from tsm_fenicsx.common._arrays import SYMMETRIC, symmetric_components
+from tsm_fenicsx.common._arrays import SYMMETRIC, Floats, symmetric_components
 from tsm_fenicsx.materials._law import SYMMETRIC_TENSOR
 from tsm_fenicsx.materials._plane_stress import ZZ, free_thickness
 from tsm_fenicsx.materials._traced import TracedLaw
@@ -83,6 +83,11 @@ def strain_components(plane: str | None) -> list[int]:
     """Which of the six the body's motion gives."""
     in_plane = symmetric_components(3 if plane is None else 2)
     return sorted([*in_plane, ZZ]) if plane == "axisymmetric" else in_plane
+
+
+def shear_twice(components: list[int]) -> Floats:
+    """How often each stands in a symmetric tensor."""
+    return np.where(np.array(components) < 3, 1.0, 2.0)
 
 
 def law_inputs(

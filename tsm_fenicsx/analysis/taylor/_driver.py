@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from tsm_fenicsx.analysis.taylor._paths import MaterialPaths, StrainPaths, shear_twice
+from tsm_fenicsx.analysis.taylor._paths import MaterialPaths, StrainPaths
 from tsm_fenicsx.common._arrays import Floats
 from tsm_fenicsx.materials._increment import increment_programs
 from tsm_fenicsx.materials._kinks import switches_of
 from tsm_fenicsx.materials._law import SYMMETRIC_TENSOR
-from tsm_fenicsx.materials._point import strain_components
+from tsm_fenicsx.materials._point import shear_twice, strain_components
 from tsm_fenicsx.symbolic._program import OPERATORS, Program
 
 _FEWEST_STEPS = 6

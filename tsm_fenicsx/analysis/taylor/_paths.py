@@ -16,7 +16,7 @@ from tsm_fenicsx.analysis._setup import Setup
 from tsm_fenicsx.analysis.taylor._strain import GaussStrains
 from tsm_fenicsx.case._uncertainty import Uncertainty
 from tsm_fenicsx.common._arrays import SYMMETRIC, Floats, Indices
-from tsm_fenicsx.materials._point import MaterialPoint
+from tsm_fenicsx.materials._point import MaterialPoint, shear_twice
 from tsm_fenicsx.materials._traced import from_record
 from tsm_fenicsx.results.quantities._slices import RowsOf
 
@@ -219,8 +219,3 @@ class PathRecorder:
 def free_units(case: Uncertainty) -> Floats:
     """What ξ = 1 stands for in each free variable, which `tsm stats` may change."""
     return np.array([entry.unit if entry.is_free else 1.0 for entry in case.random])
-
-
-def shear_twice(components: list[int]) -> Floats:
-    """How often each stands in a symmetric tensor."""
-    return np.where(np.array(components) < 3, 1.0, 2.0)

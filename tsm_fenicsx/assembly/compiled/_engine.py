@@ -12,7 +12,7 @@ from tsm_fenicsx.assembly.compiled._memory import Struct, in_batches, pointer
 from tsm_fenicsx.assembly.compiled._source import forces_source, nodes_source
 from tsm_fenicsx.common._arrays import Floats, Indices, aligned
 from tsm_fenicsx.common._parallel import collective, on_root
-from tsm_fenicsx.elements._element import Element, size_of
+from tsm_fenicsx.elements._element import Element, width_of
 from tsm_fenicsx.mesh._partition import Partition
 from tsm_fenicsx.model._blocks import ElementBlock
 from tsm_fenicsx.model._model import Model
@@ -69,7 +69,7 @@ class CompiledBlock(BlockAssembler):
         self._volumes = geometry[:, :, -1]
         self._cell_volumes = self.volumes.sum(axis=1)
 
-        states, fields = self.element.state_size, size_of(self.element.outputs["fields"])
+        states, fields = self.element.state_size, width_of(self.element.outputs["fields"])
         self._integrals = aligned((batches, directions.slots, fields, lanes))
         self.state = aligned((batches, directions.slots, geometry.shape[1], states, lanes))
         self.largest_change = aligned((states, lanes))

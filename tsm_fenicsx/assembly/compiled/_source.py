@@ -8,7 +8,7 @@ from typing import Any
 from numpy.typing import NDArray
 
 from tsm_fenicsx.assembly.compiled._tables import table_of
-from tsm_fenicsx.elements._element import Element, size_of
+from tsm_fenicsx.elements._element import Element, width_of
 from tsm_fenicsx.elements._extrapolation import extrapolation
 from tsm_fenicsx.symbolic._c import operations
 from tsm_fenicsx.symbolic._program import Program
@@ -67,10 +67,10 @@ def _cells(element: Element, program: Program, order: int, lanes: int, fused: bo
         "ORDER": order,
         "FUSED": int(fused),
         "MOST_TERMS": max(order + fused, 1),
-        "VARIABLES": size_of(inputs["variables"]),
+        "VARIABLES": width_of(inputs["variables"]),
         "STATES": element.state_size,
-        "PARAMETERS": size_of(inputs["parameters"]),
-        "FIELDS": size_of(outputs["fields"]),
+        "PARAMETERS": width_of(inputs["parameters"]),
+        "FIELDS": width_of(outputs["fields"]),
         "INPUTS": inputs["parameters"].stop,
         "OUTPUTS": outputs["rates"].stop,
         "LINEAR": int(bool(formulation.modes) and not element.tangent_depends_on("variables")),

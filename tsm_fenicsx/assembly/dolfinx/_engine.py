@@ -16,7 +16,7 @@ from tsm_fenicsx.assembly.dolfinx._weak_forms import TermFunctions, WeakForms
 from tsm_fenicsx.common._arrays import SYMMETRIC, Floats, Indices
 from tsm_fenicsx.common._errors import InputError
 from tsm_fenicsx.common._parallel import collective
-from tsm_fenicsx.elements._element import Element, size_of
+from tsm_fenicsx.elements._element import Element, width_of
 from tsm_fenicsx.elements._extrapolation import extrapolation
 from tsm_fenicsx.mesh._partition import Partition
 from tsm_fenicsx.model._blocks import ElementBlock
@@ -99,7 +99,7 @@ class FormsBlock(BlockAssembler):
         np.maximum(self.largest_change, largest, out=self.largest_change)
 
     def cell_means(self) -> Floats:
-        size = size_of(self.element.outputs["fields"])
+        size = width_of(self.element.outputs["fields"])
         means = np.zeros((len(self.cells), self._directions.slots, size))
         weights = self._volumes / self._volumes.sum(axis=1, keepdims=True)
         for term, slot in self._each_slot(higher=True):

@@ -10,7 +10,7 @@ from dolfinx import fem
 
 from tsm_fenicsx.assembly.dolfinx._mesh import SerialMesh
 from tsm_fenicsx.common._arrays import Floats
-from tsm_fenicsx.elements._element import Element, size_of
+from tsm_fenicsx.elements._element import Element, width_of
 from tsm_fenicsx.symbolic._program import Program
 from tsm_fenicsx.symbolic._ufl import Expr, in_ufl
 
@@ -20,7 +20,7 @@ class TermFunctions:
 
     def __init__(self, mesh: SerialMesh, element: Element) -> None:
         name, (points, weights) = element.formulation.kind.name, element.formulation.quadrature
-        states, parameters = element.state_size, size_of(element.inputs["parameters"])
+        states, parameters = element.state_size, width_of(element.inputs["parameters"])
         # A space cannot be empty, so a law without state or parameters gets one idle component.
         at_points = basix.ufl.quadrature_element(
             name, value_shape=(max(states, 1),), points=points, weights=weights

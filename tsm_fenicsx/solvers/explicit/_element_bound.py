@@ -14,7 +14,7 @@ from tsm_fenicsx.assembly._engine import Engine
 from tsm_fenicsx.common._arrays import Floats, inverses_and_determinants
 from tsm_fenicsx.elements._cells import CellKind
 from tsm_fenicsx.elements._element import Element
-from tsm_fenicsx.materials._point import MaterialPoint, strain_components
+from tsm_fenicsx.materials._point import MaterialPoint, shear_twice, strain_components
 from tsm_fenicsx.mesh._jacobians import at_nodes, reference_derivatives
 from tsm_fenicsx.mesh._mesh import CellBlock
 from tsm_fenicsx.symbolic._slots import jacobian
@@ -46,8 +46,7 @@ def _largest_modulus(point: MaterialPoint, parameters: Floats) -> Floats:
     at_rest = np.zeros((point.strain_size + point.state_size, len(parameters)))
     components = strain_components(point.plane)
     slopes = jacobian(point.program(0), np.vstack([at_rest, parameters.T]), point.strain_size)
-    # A shear component stands for two entries of the tensor.
-    weights = np.where(np.array(components) < 3, 1.0, math.sqrt(2))
+    weights = np.sqrt(shear_twice(components))
     stiffness = slopes[components].swapaxes(0, 1) * weights[:, None] / weights
     if not np.isfinite(stiffness).all():
         return np.array([math.inf])
