@@ -28,9 +28,8 @@ def pytest_runtest_protocol(item):
     with pytest.MonkeyPatch.context() as patch:
         if not (item.get_closest_marker("optimised") or item.config.getoption("optimise_all")):
             compiler = os.environ.get("CC") or shlex.quote(conda_compiler() or "cc")
-            patch.setenv(
-                "CC", shlex.join(["sh", "-c", f'exec {compiler} "$@" -Og -fno-inline', "cc"])
-            )
+            quickly = f'exec {compiler} "$@" -Og -fno-inline -fno-schedule-insns'
+            patch.setenv("CC", shlex.join(["sh", "-c", quickly, "cc"]))
         return (yield)
 
 

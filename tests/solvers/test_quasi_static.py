@@ -227,7 +227,7 @@ def test_a_relaxation_far_shorter_than_the_run(tau, bar, tmp_path):
     ],
 )
 def test_ranks_engines_and_linear_solvers_agree(ranks, changes, block, tmp_path):
-    block = slow(block)
+    block = slow(block, tolerance=1e-2)  # few steps, which all must choose alike
     block["traction"] = [{"name": "push", "on": "left", "z": 0.01}]
     block["random"].append({"name": "load", "scales": "push", "std": 0.1})
     block["uq"]["order"] = 2

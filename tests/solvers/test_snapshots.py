@@ -24,7 +24,7 @@ SOLVERS = {
     "quasi_static": {"kind": "quasi_static", "tolerance": 1e-3},
     "elastic": {"kind": "quasi_static"},
     "plastic": {"kind": "quasi_static"},
-    "creep": {"kind": "quasi_static"},
+    "creep": {"kind": "quasi_static", "tolerance": 1e-2},
     "flow_curve": {},
     "neo_hooke": {"finite_strain": True},
     "changing": {"kind": "quasi_static", "tolerance": 1e-2},
