@@ -33,7 +33,10 @@ def test_a_sparse_grid_is_exact_to_its_degree(dimensions, points):
         if sum(powers) < 2 * points:
             normal = [math.prod(range(k - 1, 0, -2)) * (1 - k % 2) for k in powers[1:]]
             exact = math.factorial(powers[0]) * math.prod(normal)
-            assert weights[0] @ np.prod(x**powers, axis=1) == pytest.approx(exact, abs=1e-9)
+            terms = weights[0] * np.prod(x**powers, axis=1)
+            # A power multiplies a point's rounding by its degree, and the terms cancel.
+            rounding = 4 * points * np.finfo(float).eps * max(np.abs(terms).sum(), 1)
+            assert terms.sum() == pytest.approx(exact, abs=rounding)
 
 
 @pytest.mark.parametrize("points", [2, 3, 4])
