@@ -6,7 +6,6 @@ import statistics
 import subprocess
 import sys
 import tempfile
-import time
 from dataclasses import dataclass
 from importlib import resources
 from pathlib import Path
@@ -23,6 +22,7 @@ ONE_THREAD = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 TARGETS = ["what", "target", "measured", "range", ""]
 DAMAGE = {"law": "viscous_damage", "viscosity": 0.05}
 MISSING = "missing"
+_MEASURED = [sys.executable, Path(__file__).with_name("measured.py")]
 _MESHER = (
     "import sys, gmsh; gmsh.initialize(['gmsh', '-v', '0', '-setnumber', 'n', sys.argv[1]]);"
     "gmsh.open(sys.argv[2]); gmsh.model.mesh.generate(3);"
@@ -51,17 +51,16 @@ def run(case, changes=(), ranks=1, out=None, source=None):
     with tempfile.TemporaryDirectory() as scratch:
         out = out or Path(scratch) / "out"
         words = [*launcher(ranks), *TSM, "run", as_file(case, scratch), "--out", out, *settings]
-        started = time.perf_counter()
-        with launched(words, cwd=source) as process:
+        with launched([*_MEASURED, *words], cwd=source) as process:
             said = process.stdout.read()
-            _, status, usage = os.wait4(process.pid, 0)
-        if status:
+        if process.returncode:
             sys.exit(said)
-        seconds = {"command": time.perf_counter() - started}
+        *_, whole, memory = said.split()
+        seconds = {"command": float(whole)}
         summary = json.loads((out / "summary.json").read_bytes())
         seconds |= {key.removesuffix("_seconds"): s for key, s in summary["timings"].items()}
         history = read_table(out / "history.csv")
-    return Run(summary["run"], seconds, 1024 * usage.ru_maxrss, history)
+    return Run(summary["run"], seconds, int(memory), history)
 
 
 def launched(words, cwd=None):
