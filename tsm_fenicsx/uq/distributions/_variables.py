@@ -36,6 +36,8 @@ class Variable:
 
     def from_normal(self, z: Floats) -> Floats:
         """The ξ that has the same rank in its distribution as the standard normal z."""
+        if self.distribution == "normal":  # spares most runs the import of SciPy's functions
+            return self.std * z
         return self.std * self.standard.from_normal(z)
 
     def cdf(self, xi: float) -> float:
