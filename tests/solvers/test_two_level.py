@@ -130,6 +130,20 @@ def test_a_term_is_zero_only_if_its_input_scales_all_forces_alike(tmp_path, monk
         assert error(found["u"][term], expected["u"][term]) < 1e-6
 
 
+def test_a_faint_change_of_a_large_load_is_resolved(tmp_path, monkeypatch):
+    tables = model(tmp_path, "three levels") | {"output": {"frames": 2}}
+    tables["traction"] = [{"on": "left", "x": 1e-8, "curve": [[0, 0], [0.25, 0], [0.5, 1]]}]
+    tables["displacement"][1]["curve"] = "constant"
+    solve(tables, tmp_path / "factorised")
+    monkeypatch.setattr(_costs, "_ALWAYS_FACTORISED", 0)
+    monkeypatch.setattr(_costs, "_MULTIGRID_TIME", 0)
+    assert solve(tables, tmp_path / "out").summary["run"]["linear_solver"] == "multigrid"
+    found, expected = (stored_terms(tmp_path / name, 2)["u"][0] for name in ("out", "factorised"))
+    change = expected - stored_terms(tmp_path / "factorised", 1)["u"][0]
+    assert 0 < abs(change).max() < 1e-7 * abs(expected).max()
+    assert error(found, expected) < 1e-11
+
+
 class Repelling(tsm.Law):
     def stress(self, strain, state, parameters):
         return -self.hooke(strain, parameters)

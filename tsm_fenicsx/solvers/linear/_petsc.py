@@ -159,13 +159,15 @@ class PetscSolver:
         self._check_convergence()
         return found.getDenseArray(readonly=True).T.copy()
 
-    def solve_from(self, guess: Floats, forces_left: Floats, forcing: float) -> Floats:
-        """`forcing` may raise `ksp_rtol`."""
+    def solve_from(
+        self, guess: Floats, forces_left: Floats, forcing: float, rounding: float
+    ) -> Floats:
+        """`forcing` may raise `ksp_rtol`. An error as short as `rounding` is none."""
         ksp, atol, rtol = self._ksp, self._ksp.atol, self._ksp.rtol
         ksp.rtol = max(rtol, forcing)
         # This norm is about that of the error, which may be `rtol` of the whole solution.
         if ksp.getNormType() == PETSc.KSP.NormType.PRECONDITIONED:
-            ksp.atol = max(atol, ksp.rtol * length(self._comm, guess))
+            ksp.atol = max(atol, ksp.rtol * length(self._comm, guess), rounding)
         try:
             return guess + self._iterate(forces_left)
         finally:

@@ -11,7 +11,7 @@ from tsm_fenicsx.assembly._tangent import Tangent
 from tsm_fenicsx.assembly.compiled._tangent import CompiledTangent
 from tsm_fenicsx.common._arrays import Floats
 from tsm_fenicsx.common._errors import Diagnostic
-from tsm_fenicsx.common._parallel import on_all
+from tsm_fenicsx.common._parallel import length, on_all
 from tsm_fenicsx.mesh._partition import Partition
 from tsm_fenicsx.solvers.linear._costs import Costs, PreconditionerLag
 from tsm_fenicsx.solvers.linear._petsc import Cholmod, NotConverged, PetscSolver, Unsolvable
@@ -23,6 +23,7 @@ _log = logging.getLogger("tsm_fenicsx")
 
 # The tolerances with an old factor. A term passes about ten times its error on to the next.
 _OF_THE_HIGHEST, _OF_THE_OTHERS = 2e-10, 3e-11
+_ROUNDING = 1e-13  # of u. Its forces are not known well enough for multigrid to come closer
 _KEPT_FOR_A_TERM = 6
 
 
@@ -193,17 +194,22 @@ class LinearSolver:
             return changes
         self._petsc.set_up()
         if self._known and not self._petsc.direct:
-            forcing = tolerance.of_change
-            return np.array([self._with_multigrid(*each, forcing) for each in enumerate(forces)])
-        if self._outdated:
-            columns = enumerate(zip(forces, self._rows(u), strict=True))
-            return np.array([self._with_old_factor(i, *each, tolerance) for i, each in columns])
-        self._lag.spend(len(forces))
-        return self._petsc.solve(forces)
+            iterate = self._with_multigrid
+        elif self._outdated:
+            iterate = self._with_old_factor
+        else:
+            self._lag.spend(len(forces))
+            return self._petsc.solve(forces)
+        columns = enumerate(zip(forces, self._rows(u), strict=True))
+        return np.array([iterate(i, *each, tolerance) for i, each in columns])
 
-    def _with_multigrid(self, column: int, forces: Floats, forcing: float) -> Floats:
+    def _with_multigrid(
+        self, column: int, forces: Floats, u: Floats, tolerance: Tolerance
+    ) -> Floats:
         guess = self._subspaces[column].guess(forces) or (np.zeros_like(forces), forces)
-        change = self._petsc.solve_from(*guess, forcing)
+        # Newton's method goes on to a residual of its own, however small the change.
+        rounding = 0.0 if tolerance.of_change else _ROUNDING * length(self._comm, u)
+        change = self._petsc.solve_from(*guess, tolerance.of_change, rounding)
         self._lag.spend(self._petsc.iterations)
         return change
 
