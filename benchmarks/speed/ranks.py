@@ -27,7 +27,7 @@ def ranks(_):
     with tempfile.TemporaryDirectory() as folder:
         run(cube(2, steps=1))  # compiles
         case = meshed_cube(_EDGE, folder, steps=_STEPS) | {"output": {"frames": _FRAMES}}
-        runs = in_turns(3, one=partial(run, case), two=partial(run, case, ranks=2))
+        runs = in_turns(9, one=partial(run, case), two=partial(run, case, ranks=2))
         script = Path(__file__).with_name("rank_memory.py")
         words = [*launcher(4), sys.executable, script, as_file(case, folder), Path(folder) / "out"]
         peaks = np.array(output(*words, stderr=subprocess.DEVNULL).split(), dtype=float) / 1e6
