@@ -112,7 +112,8 @@ def test_a_reader_that_leaves_does_not_end_the_run(block, tmp_path):
 
 
 def test_a_terminal_gets_a_bar(tmp_path):
-    short = "--set=solver.end_time=0.002", "--set=output.frames=2"
+    # Many steps, as a run that ends at once shows none.
+    short = "--set=solver.end_time=0.02", "--set=output.frames=2"
     screen, device = pty.openpty()
     environment = os.environ | {"TERM": "xterm", "PYTHONUTF8": "1"}
     words = command("run", PLATE, "--out", tmp_path, *short)
