@@ -67,6 +67,11 @@ def model(folder, name):
     return tables | changes
 
 
+def prefer_multigrid(monkeypatch):
+    monkeypatch.setattr(_costs, "_ALWAYS_FACTORISED", 0)
+    monkeypatch.setattr(_costs, "_MULTIGRID_TIME", 0)
+
+
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("two_level")
@@ -120,8 +125,7 @@ def test_a_term_is_zero_only_if_its_input_scales_all_forces_alike(tmp_path, monk
     tables["traction"] = [{"name": "faint", "on": "left", "x": 1e-13}]
     tables["random"] += [{"name": each, "scales": each, "std": 0.01} for each in ("mu", "faint")]
     solve(tables, tmp_path / "factorised")
-    monkeypatch.setattr(_costs, "_ALWAYS_FACTORISED", 0)
-    monkeypatch.setattr(_costs, "_MULTIGRID_TIME", 0)
+    prefer_multigrid(monkeypatch)
     assert solve(tables, tmp_path / "out").summary["run"]["linear_solver"] == "multigrid"
     found, expected = (stored_terms(tmp_path / name, 1) for name in ("out", "factorised"))
     assert not found["u"][1].any()
@@ -135,8 +139,7 @@ def test_a_faint_change_of_a_large_load_is_resolved(tmp_path, monkeypatch):
     tables["traction"] = [{"on": "left", "x": 1e-8, "curve": [[0, 0], [0.25, 0], [0.5, 1]]}]
     tables["displacement"][1]["curve"] = "constant"
     solve(tables, tmp_path / "factorised")
-    monkeypatch.setattr(_costs, "_ALWAYS_FACTORISED", 0)
-    monkeypatch.setattr(_costs, "_MULTIGRID_TIME", 0)
+    prefer_multigrid(monkeypatch)
     assert solve(tables, tmp_path / "out").summary["run"]["linear_solver"] == "multigrid"
     found, expected = (stored_terms(tmp_path / name, 2)["u"][0] for name in ("out", "factorised"))
     change = expected - stored_terms(tmp_path / "factorised", 1)["u"][0]
@@ -153,8 +156,7 @@ def test_a_coarse_level_that_cannot_be_factorised_gets_the_usual_advice(tmp_path
     tables = pulled_block(box_mesh(tmp_path / "a.msh", cells=(12, 12, 12)))
     tables["material"] = [{"law": Repelling(), "lambda": 1.5, "mu": 1.0}]
     tables["solver"] = {"kind": "quasi_static", "end_time": 1.0}
-    monkeypatch.setattr(_costs, "_ALWAYS_FACTORISED", 0)
-    monkeypatch.setattr(_costs, "_MULTIGRID_TIME", 0)
+    prefer_multigrid(monkeypatch)
     with pytest.raises(tsm.InputError, match="A law must have stiffness"):
         solve(tables, tmp_path / "out")
 
@@ -164,8 +166,7 @@ def test_a_body_that_defeats_it_is_factorised(tmp_path, monkeypatch):
     tables["material"] = [{"law": "elastic", "young": 1.0, "poisson": 0.4999999}]
     tables["random"] = []
     solve(tables, tmp_path / "factorised")
-    monkeypatch.setattr(_costs, "_ALWAYS_FACTORISED", 0)
-    monkeypatch.setattr(_costs, "_MULTIGRID_TIME", 0)
+    prefer_multigrid(monkeypatch)
     result = solve(tables, tmp_path / "out")
     assert result.summary["run"]["linear_solver"] != "multigrid"
     found, expected = (stored_terms(tmp_path / name, 1)["u"] for name in ("out", "factorised"))
